@@ -1,0 +1,1 @@
+"""Plan a day for truck-mounted batteries on real streets and a real feeder."""

@@ -1,0 +1,43 @@
+"""The small interface behind which both power-flow engines sit."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+
+@dataclass(frozen=True, eq=False)
+class Flows:
+    """AC power flows. The first axis of every array is the flow.
+
+    A *node* is one energised phase of a bus, and a *terminal* one phase at one end of a rated
+    branch. A balanced feeder has one of each per bus and per branch end.
+    """
+
+    loss_kw: np.ndarray  # in all lines and transformers
+    source_kw: np.ndarray  # bought at the substations
+    demand_kw: np.ndarray  # loads and shunts less generators, as solved; without the fleet
+    voltage_pu: np.ndarray  # [flow, node]
+    # [flow, terminal], complex. Its magnitude is the loading. Unlike the magnitude, the phasor is
+    # nearly linear in the stations' power, also where the current changes direction.
+    loading_percent: np.ndarray
+    through_kw: np.ndarray  # [flow, branch], into the branch at its first end
+
+
+class PowerFlow(Protocol):
+    """A feeder with one day's loads and generation, and a plug at each station's bus."""
+
+    @property
+    def node_bus(self) -> np.ndarray:
+        """For each node, its row in the feeder's buses."""
+
+    @property
+    def terminal_branch(self) -> np.ndarray:
+        """For each terminal, its row in the feeder's branches."""
+
+    def solve(self, steps: np.ndarray, p_kw: np.ndarray, q_kvar: np.ndarray) -> Flows:
+        """One flow for each entry of `steps`, with injections indexed [flow, station].
+
+        Steps may repeat. Taps and switched capacitors stand where they do without storage.
+        Raises `DivergedError` if a flow does not converge.
+        """

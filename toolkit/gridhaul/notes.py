@@ -1,0 +1,31 @@
+"""What the readers guessed, and what they warn of."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+
+@dataclass(frozen=True)
+class Note:
+    """One sentence for the user about how an input was understood."""
+
+    level: Literal["guess", "warning"]
+    text: str
+
+
+@dataclass
+class Notes:
+    """Collects notes while inputs are read, each once, in the order they came."""
+
+    items: list[Note] = field(default_factory=list)
+
+    def guess(self, text: str) -> None:
+        """Record a choice made for the user, which `gridhaul inspect` shows."""
+        self._add(Note("guess", text))
+
+    def warn(self, text: str) -> None:
+        """Record something that looks wrong, which every command shows."""
+        self._add(Note("warning", text))
+
+    def _add(self, note: Note) -> None:
+        if note not in self.items:
+            self.items.append(note)

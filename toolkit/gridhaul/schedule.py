@@ -1,0 +1,50 @@
+"""A fleet's day as arrays: what the optimiser hands to the audit."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+ON_ROAD = -1
+NO_JOB = -1
+
+
+@dataclass(frozen=True, eq=False)
+class Schedule:
+    """Where each unit is and what it does. Every array is indexed [unit, step]."""
+
+    station: np.ndarray  # an index into the stations, or ON_ROAD
+    p_kw: np.ndarray  # positive feeds the grid
+    q_kvar: np.ndarray
+    job: np.ndarray  # an index into the jobs, or NO_JOB
+    job_kw: np.ndarray  # given to the job, and not part of p_kw
+
+    @classmethod
+    def idle(cls, station: np.ndarray) -> "Schedule":
+        """Units that follow the given itineraries and exchange no power."""
+        shape = station.shape
+        no_job = np.full(shape, NO_JOB)
+        return cls(station, np.zeros(shape), np.zeros(shape), no_job, np.zeros(shape))
+
+    def injections(self, station_count: int) -> tuple[np.ndarray, np.ndarray]:
+        """The fleet's total active and reactive power, each indexed [step, station]."""
+        units, steps = np.nonzero(self.station != ON_ROAD)
+        places = (steps, self.station[units, steps])
+        p_kw, q_kvar = np.zeros((2, self.station.shape[1], station_count))
+        np.add.at(p_kw, places, self.p_kw[units, steps])
+        np.add.at(q_kvar, places, self.q_kvar[units, steps])
+        return p_kw, q_kvar
+
+
+@dataclass(frozen=True, eq=False)
+class Takeover:
+    """The state from which the rest of a day is planned anew. Arrays are indexed [unit].
+
+    Steps before `step` are history. A unit on the road at that time finishes its trip as it was
+    planned, so it is free only from its next connected step.
+    """
+
+    step: int
+    past: Schedule  # the whole earlier plan: its steps before `step`, and trips under way, stand
+    energy_kwh: np.ndarray  # stored at the start of `step`
+    trip_left_kwh: np.ndarray  # still to be drawn by a trip under way; 0 for a connected unit
+    in_service: np.ndarray  # False: stays where it is (or arrives), idle, excused from end rules
