@@ -35,6 +35,20 @@ class Schedule:
         return p_kw, q_kvar
 
 
+@dataclass(frozen=True)
+class Trip:
+    """One unit's drive from one station to another. Units and stations are indices."""
+
+    unit: int
+    step: int  # the last in which it is connected at the origin
+    connect_step: int  # the first in which it is connected at the destination
+    origin: int
+    destination: int
+    km: float
+    minutes: float  # of driving, without the hook-up
+    energy_kwh: float
+
+
 @dataclass(frozen=True, eq=False)
 class Takeover:
     """The state from which the rest of a day is planned anew. Arrays are indexed [unit].
@@ -48,3 +62,7 @@ class Takeover:
     energy_kwh: np.ndarray  # stored at the start of `step`
     trip_left_kwh: np.ndarray  # still to be drawn by a trip under way; 0 for a connected unit
     in_service: np.ndarray  # False: stays where it is (or arrives), idle, excused from end rules
+    # History as it was recorded, which today's traffic and ratings might not give again. The
+    # audit works out from the case whatever is left out.
+    trips: tuple[Trip, ...] = ()  # those begun before `step`
+    soc_kwh: np.ndarray | None = None  # [unit, step], at the end of each step before `step`

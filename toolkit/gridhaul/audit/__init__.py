@@ -1,1 +1,10 @@
-"""audit."""
+"""Replays any schedule in AC, checks every rule, and keeps the ledger.
+
+Nothing here is shared with the optimiser, so that the audit can catch its mistakes.
+"""
+
+from gridhaul.audit.faults import Fault
+from gridhaul.audit.replay import Audit, audit
+from gridhaul.schedule import Trip
+
+__all__ = ["Audit", "Fault", "Trip", "audit"]

@@ -1,0 +1,68 @@
+"""Broken rules, in a planner's words."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridhaul.scenario.timeline import Timeline
+
+
+@dataclass(frozen=True)
+class Fault:
+    """One rule, broken in one step or in a run of steps."""
+
+    rule: str
+    unit: str | None  # None where the fleet as a whole breaks it
+    step: int
+    last_step: int
+    time: str  # the start of `step`, in ISO 8601
+    message: str
+
+    def __str__(self) -> str:
+        return self.message
+
+
+class FaultLog:
+    """Collects the faults of a schedule. Steps before `first_step` are history, and not judged."""
+
+    def __init__(self, timeline: Timeline, first_step: int = 0) -> None:
+        self.first_step = first_step
+        self._edges = timeline.edges
+        # A clock time alone would not say which day is meant.
+        several_days = self._edges[0].date() != self._edges[-2].date()
+        self._clock_format = "%d %b %H:%M" if several_days else "%H:%M"
+        self._faults: list[Fault] = []
+
+    def clock(self, step: int) -> str:
+        """The local time at which a step starts."""
+        return self._edges[step].strftime(self._clock_format)
+
+    def add(self, rule: str, unit: str | None, step: int, last_step: int, text: str) -> None:
+        """Record a fault that lasts from `step` to `last_step`."""
+        when = f"{self.clock(step)} to {self.clock(last_step + 1)}"
+        message = f"{when}: {text}." if unit is None else f"{unit}, {when}: {text}."
+        time = self._edges[step].isoformat()
+        self._faults.append(Fault(rule, unit, int(step), int(last_step), time, message))
+
+    def add_runs(
+        self,
+        rule: str,
+        unit: str | None,
+        excess: np.ndarray,
+        tolerance: float,
+        describe: Callable[[int], str],
+    ) -> None:
+        """Record each run of steps whose excess is over the tolerance, described at its worst."""
+        broken = excess > tolerance
+        broken[: self.first_step] = False
+        if not broken.any():
+            return
+        edges = np.flatnonzero(np.diff(broken, prepend=False, append=False))
+        for start, stop in edges.reshape(-1, 2):
+            worst = int(start + np.argmax(excess[start:stop]))
+            self.add(rule, unit, start, stop - 1, describe(worst))
+
+    def faults(self) -> tuple[Fault, ...]:
+        """All faults, in order of time."""
+        return tuple(sorted(self._faults, key=lambda fault: fault.step))

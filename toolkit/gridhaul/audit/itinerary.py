@@ -1,0 +1,91 @@
+"""The trips that a schedule implies, and the rules of travel."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from gridhaul.audit.faults import FaultLog
+from gridhaul.schedule import ON_ROAD, Schedule, Takeover, Trip
+
+if TYPE_CHECKING:
+    from gridhaul.case import Case
+
+
+def follow_trips(
+    case: Case, schedule: Schedule, takeover: Takeover | None, log: FaultLog
+) -> tuple[Trip, ...]:
+    """Every trip, by unit and time. One with the wrong timing is a fault, but is still driven."""
+    recorded = {_leg(trip): trip for trip in takeover.trips} if takeover else {}
+    trips = []
+    for index, (unit, places) in enumerate(zip(case.units, schedule.station, strict=True)):
+        connected = np.flatnonzero(places != ON_ROAD)
+        moved = (np.diff(connected) > 1) | (np.diff(places[connected]) != 0)
+        for step, connect_step in zip(connected[:-1][moved], connected[1:][moved], strict=True):
+            origin, destination = int(places[step]), int(places[connect_step])
+            km = float(case.travel.km[step, origin, destination])
+            minutes = float(case.travel.minutes[step, origin, destination])
+            energy_kwh = km * unit.drive_kwh_per_km
+            trip = Trip(
+                index, int(step), int(connect_step), origin, destination, km, minutes, energy_kwh
+            )
+            if _is_history(trip, log.first_step):
+                trip = recorded.get(_leg(trip), trip)
+            else:
+                _check_timing(case, trip, log)
+            if origin != destination and math.isfinite(trip.km):
+                trips.append(trip)
+    return tuple(trips)
+
+
+def check_ends(case: Case, schedule: Schedule, in_service: np.ndarray, log: FaultLog) -> None:
+    """Each unit begins and ends the day at a station, and at its own one if it has one."""
+    last = case.timeline.steps - 1
+    for unit, places, working in zip(case.units, schedule.station, in_service, strict=True):
+        ends = [("end", last, unit.end if working else None)]
+        if log.first_step == 0:
+            ends.insert(0, ("start", 0, unit.start if working else None))
+        for end, step, wanted in ends:
+            if places[step] == ON_ROAD:
+                text = f"is on the road, but must {end} the day at {wanted or 'a station'}"
+            elif wanted is not None and places[step] != case.station_index(wanted):
+                found = case.stations[places[step]].name
+                text = f"is at {found}, but must {end} the day at {wanted}"
+            else:
+                continue
+            log.add(f"{end}_station", unit.name, step, step, text)
+
+
+def _leg(trip: Trip) -> tuple[int, ...]:
+    return trip.unit, trip.step, trip.connect_step, trip.origin, trip.destination
+
+
+def _is_history(trip: Trip, first_step: int) -> bool:
+    """Whether the truck had left before the takeover. One that leaves just then had a choice."""
+    return trip.step + 1 < first_step
+
+
+def _check_timing(case: Case, trip: Trip, log: FaultLog) -> None:
+    unit = case.units[trip.unit]
+    origin, destination = case.stations[trip.origin].name, case.stations[trip.destination].name
+    away = trip.connect_step - trip.step - 1
+    if trip.origin == trip.destination:
+        rule = "travel_time"
+        text = f"leaves {origin} for no other station; keep it connected there, idle"
+    elif not math.isfinite(trip.minutes):
+        rule = "no_route"
+        text = f"no road is open from {origin} to {destination}"
+    else:
+        minutes = trip.minutes + unit.hookup_minutes
+        needed = max(1, math.ceil(minutes / case.timeline.step_minutes - 1e-9))
+        if away == needed:
+            return
+        rule = "travel_time"
+        hookup = " with the hook-up" if unit.hookup_minutes else ""
+        text = (
+            f"the trip from {origin} to {destination} takes {minutes:.1f} minutes{hookup}, "
+            f"which is {needed} {'step' if needed == 1 else 'steps'} on the road, not {away}"
+        )
+    log.add(rule, unit.name, trip.step + 1, trip.step + max(away, 1), text)

@@ -1,0 +1,114 @@
+"""The day's accounts: money, energy and the state of the feeder, with and without storage.
+
+The energies balance:
+
+    source + battery_drain + correction = demand + loss + conversion_loss + drive + job
+"""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from gridhaul.audit.battery import Energy
+from gridhaul.schedule import Schedule, Trip
+
+if TYPE_CHECKING:
+    from gridhaul.case import Case
+    from gridhaul.feeder.interface import Flows
+
+KWH_PER_MWH = 1000.0
+
+
+def fleet_accounts(
+    case: Case, schedule: Schedule, trips: tuple[Trip, ...], energy: Energy
+) -> dict[str, float]:
+    """What the units spend and do, apart from their effect on the feeder and the jobs."""
+    hours, units = case.timeline.step_hours, case.units
+    price = case.price / KWH_PER_MWH
+    fed_kwh = np.maximum(schedule.p_kw, 0).sum(axis=1) * hours
+    job_kwh = schedule.job_kw.sum(axis=1) * hours
+    wear_cost_per_kwh = np.array([unit.wear_cost_per_kwh for unit in units])
+    start_kwh = sum(unit.soc_start * unit.energy_kwh for unit in units)
+
+    drive_cost = trade_cost = 0.0
+    if case.objective == "energy":
+        # Driving needs no price of its own here: it is paid for when the unit charges.
+        trade_cost = -price @ schedule.p_kw.sum(axis=0) * hours
+    else:
+        drive_cost = sum(max(price[trip.step], 0) * trip.energy_kwh for trip in trips)
+    return {
+        "drive_cost": drive_cost,
+        "trade_cost": trade_cost,
+        "move_cost": sum(units[trip.unit].cost_per_move for trip in trips),
+        "distance_cost": sum(units[trip.unit].cost_per_km * trip.km for trip in trips),
+        "wear_cost": wear_cost_per_kwh @ (fed_kwh + job_kwh),
+        "moves": len(trips),
+        "drive_km": sum(trip.km for trip in trips),
+        "drive_kwh": energy.drive_kwh.sum(),
+        "charged_kwh": np.maximum(-schedule.p_kw, 0).sum() * hours,
+        "discharged_kwh": fed_kwh.sum(),
+        "job_kwh": job_kwh.sum(),
+        "conversion_loss_kwh": energy.conversion_loss_kwh.sum(),
+        "battery_drain_kwh": start_kwh - energy.soc_kwh[:, -1].sum(),
+        "correction_kwh": energy.correction_kwh,
+    }
+
+
+def keep_ledger(
+    case: Case,
+    node_bus: np.ndarray,
+    before: Flows,
+    after: Flows,
+    fleet: dict[str, float],
+    served_kw: np.ndarray,
+) -> dict[str, float | None]:
+    """Every figure beside its twin without storage. None stands for one that is not known."""
+    with_storage = _accounts(case, node_bus, after, fleet, served_kw)
+    without = _accounts(case, node_bus, before, dict.fromkeys(fleet, 0), np.zeros_like(served_kw))
+    ledger = {}
+    for key in with_storage:
+        ledger[key] = _plain(key, with_storage[key])
+        ledger[f"{key}_without_storage"] = _plain(key, without[key])
+    return ledger
+
+
+def _accounts(
+    case: Case, node_bus: np.ndarray, flows: Flows, fleet: dict[str, float], served_kw: np.ndarray
+) -> dict[str, float]:
+    hours, price = case.timeline.step_hours, case.price / KWH_PER_MWH
+    demand_kwh = np.array([job.demand_kw.sum() for job in case.jobs]) * hours
+    unserved_kwh = np.maximum(demand_kwh - served_kw.sum(axis=1) * hours, 0)
+    loading_percent = abs(flows.loading_percent)
+    accounts = {
+        # A negative price counts as 0, or the plan would be paid to waste energy.
+        "loss_cost": np.maximum(price, 0) @ flows.loss_kw * hours,
+        "unserved_cost": np.array([job.value_per_kwh for job in case.jobs]) @ unserved_kwh,
+        **fleet,
+        "unserved_kwh": unserved_kwh.sum(),
+        "loss_kwh": flows.loss_kw.sum() * hours,
+        "demand_kwh": flows.demand_kw.sum() * hours,
+        "source_kwh": flows.source_kw.sum() * hours,
+        "source_bill": price @ flows.source_kw * hours,
+        "voltage_min_pu": flows.voltage_pu.min(),
+        "voltage_max_pu": flows.voltage_pu.max(),
+        "voltage_rms_pu": _station_voltage_rms(case, node_bus, flows),
+        "loading_max_percent": loading_percent.max() if loading_percent.size else math.nan,
+    }
+    cost = sum(value for key, value in accounts.items() if key.endswith("_cost"))
+    return {"cost": cost, **accounts}
+
+
+def _station_voltage_rms(case: Case, node_bus: np.ndarray, flows: Flows) -> float:
+    """The mean over stations of each one's rms voltage over the day and its phases."""
+    voltages = (flows.voltage_pu[:, node_bus == station.bus_index] for station in case.stations)
+    return float(np.mean([np.sqrt(np.mean(voltage**2)) for voltage in voltages]))
+
+
+def _plain(key: str, value: float) -> float | None:
+    """A number that JSON can hold. Adding 0.0 turns a negative zero into a plain one."""
+    if not math.isfinite(value):
+        return None
+    return int(value) if key == "moves" else float(value) + 0.0

@@ -1,0 +1,127 @@
+"""The feeder's limits: what the fleet must not harm, and what it relieves."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from gridhaul.audit.faults import FaultLog
+from gridhaul.audit.tolerances import FLOW_CAP_FRACTION, LOADING_PERCENT, VOLTAGE_PU
+
+if TYPE_CHECKING:
+    from gridhaul.case import Case
+    from gridhaul.feeder.interface import Flows, PowerFlow
+
+
+@dataclass(frozen=True, eq=False)
+class Gauges:
+    """One quantity, measured at many points of the feeder without and with storage."""
+
+    noun: str  # what it is measured on: "bus" or "branch"
+    names: np.ndarray  # of every bus or branch
+    element: np.ndarray  # for each point, an index into `names`
+    before: np.ndarray  # [step, point]
+    after: np.ndarray
+    form: str  # how a reading is written
+
+
+@dataclass(frozen=True, eq=False)
+class Limit:
+    """A ceiling (`sign` 1) or a floor (`sign` -1) for a quantity."""
+
+    kind: str
+    gauges: Gauges
+    value: float
+    sign: int
+    tolerance: float
+
+    def outside(self, readings: np.ndarray) -> np.ndarray:
+        """How far each reading is past the limit; negative where it is inside."""
+        return self.sign * (readings - self.value)
+
+
+def check_limits(
+    case: Case, flow: PowerFlow, before: Flows, after: Flows, log: FaultLog
+) -> tuple[list[dict[str, Any]], float]:
+    """Log every harm done. Returns what is relieved, and the sum of what is left outside."""
+    buses, branches = case.feeder.buses["name"].to_numpy(), case.feeder.branches["name"].to_numpy()
+    voltage = Gauges("bus", buses, flow.node_bus, before.voltage_pu, after.voltage_pu, "{:.4f} pu")
+    loadings = abs(before.loading_percent), abs(after.loading_percent)
+    loading = Gauges("branch", branches, flow.terminal_branch, *loadings, "{:.1f}%")
+    every_branch = np.arange(len(branches))
+    power = Gauges(
+        "branch", branches, every_branch, before.through_kw, after.through_kw, "{:,.1f} kW"
+    )
+
+    if (cap := case.limits.voltage_change_max_pu) is not None:
+        _check_change("voltage_change", voltage, cap, VOLTAGE_PU, log)
+    if (cap := case.limits.flow_change_max_kw) is not None:
+        _check_change("flow_change", power, cap, FLOW_CAP_FRACTION * cap, log)
+
+    relief, excess = [], 0.0
+    for limit in (
+        Limit("overload", loading, case.limits.loading_max_percent, 1, LOADING_PERCENT),
+        Limit("undervoltage", voltage, case.limits.voltage_min_pu, -1, VOLTAGE_PU),
+        Limit("overvoltage", voltage, case.limits.voltage_max_pu, 1, VOLTAGE_PU),
+    ):
+        _check_no_harm(limit, log)
+        relief += _relief(limit, case.timeline.step_hours)
+        excess += np.maximum(limit.outside(limit.gauges.after), 0).sum() / limit.tolerance
+    return relief, float(excess)
+
+
+def _check_no_harm(limit: Limit, log: FaultLog) -> None:
+    """What is inside the limit stays inside, and what is outside already gets no worse."""
+    gauges = limit.gauges
+    harm = limit.outside(gauges.after) - np.maximum(limit.outside(gauges.before), 0)
+    side = "over" if limit.sign > 0 else "under"
+    reason = f"{side} the limit of {gauges.form.format(limit.value)}"
+    _log_worst(limit.kind, gauges, harm, limit.tolerance, reason, log)
+
+
+def _check_change(rule: str, gauges: Gauges, cap: float, tolerance: float, log: FaultLog) -> None:
+    excess = abs(gauges.after - gauges.before) - cap
+    reason = f"a change of more than {gauges.form.format(cap)}"
+    _log_worst(rule, gauges, excess, tolerance, reason, log)
+
+
+def _log_worst(
+    rule: str, gauges: Gauges, excess: np.ndarray, tolerance: float, reason: str, log: FaultLog
+) -> None:
+    """One fault for each run of steps, which names the worst element and counts the others."""
+    # A step that diverged reads NaN, and has a fault of its own.
+    excess = np.where(excess > tolerance, excess, 0.0)
+
+    def describe(step: int) -> str:
+        point = np.argmax(excess[step])
+        name = gauges.names[gauges.element[point]]
+        before, after = gauges.before[step, point], gauges.after[step, point]
+        others = len(np.unique(gauges.element[excess[step] > 0])) - 1
+        return (
+            f"storage takes {gauges.noun} {name} from {gauges.form.format(before)} "
+            f"to {gauges.form.format(after)} at {log.clock(step)}, {reason}"
+            + (f" (and {others} more likewise)" if others else "")
+        )
+
+    log.add_runs(rule, None, excess.max(axis=1, initial=0.0), 0, describe)
+
+
+def _relief(limit: Limit, step_hours: float) -> list[dict[str, Any]]:
+    """A row for each element that is outside the limit without storage, the worst first."""
+    gauges = limit.gauges
+    violated = (limit.outside(gauges.before) > limit.tolerance).any(axis=0)
+    rows = []
+    for element in np.unique(gauges.element[violated]):
+        points = np.flatnonzero(gauges.element == element)
+        row = {"element": str(gauges.names[element]), "kind": limit.kind, "limit": limit.value}
+        for when, readings in (("before", gauges.before), ("after", gauges.after)):
+            outside = limit.outside(readings[:, points]).max(axis=1)
+            worst = float(limit.value + limit.sign * outside.max())
+            known = np.isfinite(worst)
+            row[f"worst_{when}"] = worst if known else None
+            hours = float((outside > limit.tolerance).sum() * step_hours)
+            row[f"hours_{when}"] = hours if known else None
+        rows.append(row)
+    return sorted(rows, key=lambda row: -limit.outside(np.array(row["worst_before"])))

@@ -1,0 +1,150 @@
+"""Replays a schedule step by step, and gathers what every rule has to say about it."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from gridhaul.audit import battery, itinerary, sites
+from gridhaul.audit.faults import Fault, FaultLog
+from gridhaul.audit.history import check_history
+from gridhaul.audit.ledger import fleet_accounts, keep_ledger
+from gridhaul.audit.limits import check_limits
+from gridhaul.audit.screening import screen
+from gridhaul.feeder import DivergedError
+from gridhaul.feeder.interface import Flows, PowerFlow
+from gridhaul.schedule import Schedule, Takeover, Trip
+
+if TYPE_CHECKING:
+    from gridhaul.case import Case
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Audit:
+    """What a schedule really does: its faults, its accounts, and the feeder's state."""
+
+    faults: tuple[Fault, ...]
+    ledger: dict[str, Any]
+    soc_kwh: np.ndarray  # [unit, step], at the step's end
+    trips: tuple[Trip, ...]
+    before: Flows  # without storage, a flow for each step
+    after: Flows  # NaN in a step that diverges
+    node_bus: np.ndarray
+    terminal_branch: np.ndarray
+    jobs: list[dict[str, Any]]
+    served_kw: np.ndarray  # [job, step]
+    relief: list[dict[str, Any]]  # each element that is outside a limit without storage
+    excess: float  # all that is outside a limit with storage, counted in tolerances
+
+    @property
+    def valid(self) -> bool:
+        return not self.faults
+
+    @property
+    def cost(self) -> float:
+        """The cost of the whole day; infinite if a power flow diverges."""
+        cost = self.ledger["cost"]
+        return math.inf if cost is None else cost
+
+    @property
+    def cost_without_storage(self) -> float:
+        return self.ledger["cost_without_storage"]
+
+
+def audit(
+    case: Case,
+    schedule: Schedule,
+    *,
+    flow: PowerFlow | None = None,
+    takeover: Takeover | None = None,
+    soc_kwh: np.ndarray | None = None,
+) -> Audit:
+    """Replay `schedule` in AC, check every rule and price the day.
+
+    `flow` saves building the case's power flow again. With `takeover`, rules are checked from
+    its step on, and the ledger still covers the whole day. `soc_kwh` holds the charge levels
+    that the schedule's author states, indexed [unit, step], to be checked too.
+    """
+    log = FaultLog(case.timeline, takeover.step if takeover else 0)
+    schedule = screen(case, schedule, log)
+    trips = itinerary.follow_trips(case, schedule, takeover, log)
+    energy = battery.track_energy(case, schedule, trips, takeover)
+    _check_units(case, schedule, energy.soc_kwh, takeover, log)
+    if soc_kwh is not None:
+        for unit, true_kwh, stated_kwh in zip(case.units, energy.soc_kwh, soc_kwh, strict=True):
+            battery.check_stated_charge(unit, true_kwh, stated_kwh, log)
+
+    for index in range(len(case.stations)):
+        sites.check_station(case, schedule, index, log)
+    served_kw = np.zeros((len(case.jobs), case.timeline.steps))
+    for index in range(len(case.jobs)):
+        served_kw[index] = sites.serve_job(case, schedule, index, log)
+
+    if flow is None:
+        flow = case.power_flow()
+    before, after = _solve_flows(case, schedule, flow, log)
+    relief, excess = check_limits(case, flow, before, after, log)
+    fleet = fleet_accounts(case, schedule, trips, energy)
+    return Audit(
+        faults=log.faults(),
+        ledger=keep_ledger(case, flow.node_bus, before, after, fleet, served_kw),
+        soc_kwh=energy.soc_kwh,
+        trips=trips,
+        before=before,
+        after=after,
+        node_bus=flow.node_bus,
+        terminal_branch=flow.terminal_branch,
+        jobs=sites.job_report(case, served_kw),
+        served_kw=served_kw,
+        relief=relief,
+        excess=excess if math.isfinite(excess) else math.inf,
+    )
+
+
+def _check_units(
+    case: Case, schedule: Schedule, soc_kwh: np.ndarray, takeover: Takeover | None, log: FaultLog
+) -> None:
+    in_service = takeover.in_service if takeover else np.full(len(case.units), True)
+    itinerary.check_ends(case, schedule, in_service, log)
+    lowest_kwh, highest_kwh = battery.charge_bounds_kwh(case, takeover)
+    for index, unit in enumerate(case.units):
+        battery.check_power(unit, schedule.p_kw[index], schedule.q_kvar[index], log)
+        sites.check_serving(case, schedule, index, log)
+        battery.check_charge(unit, soc_kwh[index], lowest_kwh[index], highest_kwh[index], log)
+        if in_service[index]:
+            battery.check_final_charge(unit, soc_kwh[index], case.objective, log)
+        if takeover is not None:
+            check_history(case, schedule, takeover, index, log)
+
+
+def _solve_flows(
+    case: Case, schedule: Schedule, flow: PowerFlow, log: FaultLog
+) -> tuple[Flows, Flows]:
+    """The flows without and with storage.
+
+    A feeder that diverges on its own is bad input, and raises. One that the schedule makes
+    diverge is the schedule's fault, and the other steps are still judged.
+    """
+    steps = np.arange(case.timeline.steps)
+    p_kw, q_kvar = schedule.injections(len(case.stations))
+    before = flow.solve(steps, np.zeros_like(p_kw), np.zeros_like(q_kvar))
+    try:
+        return before, flow.solve(steps, p_kw, q_kvar)
+    except DivergedError:
+        pass
+
+    after = {name: np.full_like(values, np.nan) for name, values in vars(before).items()}
+    for step in steps:
+        now = slice(step, step + 1)
+        try:
+            solved = flow.solve(steps[now], p_kw[now], q_kvar[now])
+        except DivergedError:
+            text = "the feeder cannot carry the fleet's power: its power flow has no solution"
+            log.add("diverged", None, step, step, text)
+        else:
+            for name, values in vars(solved).items():
+                after[name][now] = values
+    return before, Flows(**after)
