@@ -1,9 +1,20 @@
 """The small interface behind which both power-flow engines sit."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
+
+from gridhaul.errors import InputError
+
+
+class DivergedError(InputError):
+    """A power flow has no solution. `steps` holds the steps that failed."""
+
+    def __init__(self, message: str, steps: Sequence[int] = ()) -> None:
+        super().__init__(message)
+        self.steps = tuple(steps)
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +33,18 @@ class Flows:
     # nearly linear in the stations' power, also where the current changes direction.
     loading_percent: np.ndarray
     through_kw: np.ndarray  # [flow, branch], into the branch at its first end
+
+    @classmethod
+    def empty(cls, flows: int, nodes: int, terminals: int, branches: int) -> "Flows":
+        """Zeroed arrays for an engine to fill."""
+        return cls(
+            loss_kw=np.zeros(flows),
+            source_kw=np.zeros(flows),
+            demand_kw=np.zeros(flows),
+            voltage_pu=np.zeros((flows, nodes)),
+            loading_percent=np.zeros((flows, terminals), complex),
+            through_kw=np.zeros((flows, branches)),
+        )
 
 
 class PowerFlow(Protocol):

@@ -1,0 +1,1 @@
+"""Balanced feeders: every format becomes element tables, which power-grid-model solves."""

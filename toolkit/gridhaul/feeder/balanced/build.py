@@ -1,0 +1,198 @@
+"""Turns element tables into a feeder: what is joined to what, and what of it is energised."""
+
+from dataclasses import fields
+
+import numpy as np
+import pandas as pd
+
+from gridhaul.errors import InputError
+from gridhaul.feeder.balanced import draws, sections
+from gridhaul.feeder.balanced.circuit import Circuit
+from gridhaul.feeder.balanced.sections import Sections
+from gridhaul.feeder.balanced.tables import Tables, column, describe, flags
+from gridhaul.feeder.names import listed, unique_names
+from gridhaul.feeder.network import Drawing, Network, check_size
+from gridhaul.notes import Notes
+
+# Stands in for a line of no length, which still has a current and a rating.
+LEAST_IMPEDANCE_PU = 1e-7j
+
+
+def build_network(tables: Tables, notes: Notes) -> tuple[Network, Drawing]:
+    """The feeder that `tables` describe, and its coordinates as they stand there."""
+    bus = tables.checked("bus")
+    if not len(bus):
+        raise InputError(f"{tables.name} has no buses.")
+    check_size(tables.name, len(bus))
+    kv, in_service = bus["vn_kv"].to_numpy(), bus["in_service"].to_numpy()
+    names = _bus_names(tables, bus, notes)
+
+    ward = _in_service(tables, "xward", in_service)
+    # Points inside elements are numbered after the buses: star points, then the wards' sources.
+    ward_points = len(bus) + len(tables.frames.get("trafo3w", ())) + np.arange(len(ward))
+    point_count = len(bus) + len(tables.frames.get("trafo3w", ())) + len(ward)
+    with np.errstate(all="ignore"):  # Elements out of service may have any values.
+        branch = _concatenate(
+            sections.lines(tables, kv, in_service),
+            sections.transformers(tables, kv, in_service),
+            *sections.three_windings(tables, kv, in_service),
+            sections.impedances(tables, in_service),
+            sections.bus_switches(tables, kv, in_service),
+            sections.ward_impedances(ward, kv, ward_points),
+        )
+    # An open end hangs at a point of its own.
+    ends = branch.ends.copy()
+    ends[~branch.connected] = point_count + np.arange((~branch.connected).sum())
+    point_count += (~branch.connected).sum()
+
+    gen = _in_service(tables, "gen", in_service)
+    slack = flags(gen, "slack", False)
+    source = _sources(tables, _in_service(tables, "ext_grid", in_service), gen[slack])
+    joins = branch.in_service & (branch.kind == "switch") & (branch.series == 0)
+    junction = _junctions(point_count, ends, branch.in_service, joins, source.index.to_numpy())
+    energised = junction[: len(bus)] >= 0
+    solved = np.flatnonzero(branch.in_service & ~joins & (junction[ends[:, 0]] >= 0))
+    _warn_of_dead_loads(tables, energised, in_service, notes)
+
+    gen = gen[~slack & energised[gen["bus"]]]
+    load, plant = draws.loads(tables, energised), draws.plants(tables, energised, gen)
+    draw = draws.draws(tables, kv, energised, load, plant)
+    held = pd.Series(np.r_[gen.vm_pu, ward.vm_pu], np.r_[gen["bus"], ward_points])
+    source = _by_junction(tables, source, junction, names)
+    held = _by_junction(tables, held, junction, names).drop(source.index, errors="ignore")
+    circuit = Circuit(
+        junction_count=int(junction.max()) + 1,
+        bus_junction=junction[: len(bus)],
+        branch_count=len(ends),
+        section_branch=solved,
+        ends=junction[ends[solved]],
+        series=np.where(branch.series == 0, LEAST_IMPEDANCE_PU, branch.series)[solved],
+        shunt=branch.shunt[solved],
+        ratio=branch.ratio[solved],
+        rating=np.where(np.isfinite(branch.rating) & (branch.rating > 0), branch.rating, np.nan)[
+            solved
+        ],
+        source_junction=source.index.to_numpy(),
+        source_voltage=source.to_numpy(),
+        held_junction=held.index.to_numpy(),
+        held_voltage=held.to_numpy(),
+        draw_junction=junction[draw["bus"]],
+        draw_mva=draw["mva"].to_numpy(),
+        draw_exponent=draw["exponent"].to_numpy(),
+        draw_load=draw["load"].to_numpy(),
+    )
+    buses = pd.DataFrame({"name": names, "kv": kv, "three_phase": True, "energised": energised})
+    network = Network(tables.name, buses, _branches(branch), _powers(load), _powers(plant), circuit)
+    return network, _drawing(tables, bus)
+
+
+def _in_service(tables: Tables, kind: str, bus_in_service: np.ndarray) -> pd.DataFrame:
+    frame = tables.checked(kind)
+    return frame[frame["in_service"] & bus_in_service[frame["bus"]]]
+
+
+def _concatenate(*parts: Sections) -> Sections:
+    names = [field.name for field in fields(Sections)]
+    return Sections(*(np.concatenate([getattr(part, name) for part in parts]) for name in names))
+
+
+def _bus_names(tables: Tables, bus: pd.DataFrame, notes: Notes) -> list[str]:
+    names = unique_names(bus["name"], map(str, bus.index))
+    made = [name for name, given in zip(names, bus["name"], strict=True) if name != given]
+    if made:
+        notes.guess(
+            f"{tables.name}: buses with no name, or a repeated one, go by their index: "
+            f"{listed(map(repr, made))}."
+        )
+    return names
+
+
+def _sources(tables: Tables, grid: pd.DataFrame, slack: pd.DataFrame) -> pd.Series:
+    """The complex voltage of each source, by its bus."""
+    if not len(grid) + len(slack):
+        raise InputError(
+            f"{tables.name} has no source in service. Add one at the substation's bus (a row of "
+            "sources, an ext_grid in pandapower, a bus of type 3 in MATPOWER)."
+        )
+    voltage = grid.vm_pu * np.exp(1j * np.radians(grid.va_degree))
+    return pd.Series(np.r_[voltage, slack.vm_pu], np.r_[grid["bus"], slack["bus"]])
+
+
+def _junctions(
+    count: int, ends: np.ndarray, in_service: np.ndarray, joins: np.ndarray, sources: np.ndarray
+) -> np.ndarray:
+    """Numbers the points that a source reaches, giving joined points one number and others -1."""
+    island = _components(count, ends[in_service])
+    live = np.isin(island, island[sources])
+    junction = np.full(count, -1)
+    junction[live] = np.unique(_components(count, ends[joins])[live], return_inverse=True)[1]
+    return junction
+
+
+def _components(count: int, pairs: np.ndarray) -> np.ndarray:
+    """A label for each point that connected points share. Cheaper than importing scipy's."""
+    parent = list(range(count))
+
+    def root(point: int) -> int:
+        while parent[point] != point:
+            parent[point] = parent[parent[point]]
+            point = parent[point]
+        return point
+
+    for first, second in pairs.tolist():
+        parent[root(second)] = root(first)
+    return np.array([root(point) for point in range(count)])
+
+
+def _by_junction(
+    tables: Tables, voltage: pd.Series, junction: np.ndarray, names: list[str]
+) -> pd.Series:
+    """Voltage set points by junction instead of by point, one for each."""
+    points = voltage.index.to_numpy()
+    chosen: dict[int, complex] = {}
+    for point, value in zip(points, voltage, strict=True):
+        if junction[point] >= 0 and abs(chosen.setdefault(junction[point], value) - value) > 1e-9:
+            raise InputError(
+                f"{tables.name}: several sources or generators hold bus {names[point]!r} at "
+                "different voltages. Give them one set point."
+            )
+    return pd.Series(list(chosen.values()), np.array(list(chosen), int), voltage.dtype)
+
+
+def _warn_of_dead_loads(
+    tables: Tables, energised: np.ndarray, bus_in_service: np.ndarray, notes: Notes
+) -> None:
+    if energised[bus_in_service].all():
+        return
+    load = _in_service(tables, "load", bus_in_service)
+    dead = load[~energised[load["bus"]]]
+    if len(dead):
+        notes.warn(
+            f"{tables.name}: no source reaches {1e3 * (dead.p_mw * dead.scaling).sum():,.1f} kW "
+            f"of load, which is left out: {describe('load', dead)}."
+        )
+
+
+def _branches(branch: Sections) -> pd.DataFrame:
+    return pd.DataFrame(
+        {
+            "name": unique_names(branch.name, map(str, branch.label)),
+            "kind": branch.kind,
+            "from_bus": branch.buses[:, 0],
+            "to_bus": branch.buses[:, 1],
+            "closed": branch.in_service & branch.connected.all(axis=1),
+        }
+    )
+
+
+def _powers(elements: pd.DataFrame) -> pd.DataFrame:
+    kva = 1e3 * elements["mva"].to_numpy()
+    return elements[["name", "bus"]].assign(kw=kva.real, kvar=kva.imag, shape=-1)
+
+
+def _drawing(tables: Tables, bus: pd.DataFrame) -> Drawing:
+    xy = np.column_stack([column(bus, axis, np.nan) for axis in "xy"]).astype(float)
+    # Lines come first among the branches.
+    labels = tables.frames["line"].index if tables.paths else []
+    paths = {row: tables.paths[label] for row, label in enumerate(labels) if label in tables.paths}
+    return Drawing(xy, paths, tables.crs)

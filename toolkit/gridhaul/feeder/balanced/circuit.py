@@ -1,0 +1,41 @@
+"""The energised part of a balanced feeder, as per-unit arrays on 1 MVA."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridhaul.feeder.interface import PowerFlow
+from gridhaul.feeder.network import Loading
+
+
+@dataclass(frozen=True, eq=False)
+class Circuit:
+    """Junctions joined by pi sections. Buses that closed switches join share one junction."""
+
+    junction_count: int
+    bus_junction: np.ndarray  # [bus], -1 where dead
+    branch_count: int
+
+    section_branch: np.ndarray  # [section], its row in the feeder's branches
+    ends: np.ndarray  # [section, end], junctions
+    series: np.ndarray
+    shunt: np.ndarray
+    ratio: np.ndarray
+    rating: np.ndarray  # [section, end], current; NaN where there is none
+
+    source_junction: np.ndarray
+    source_voltage: np.ndarray  # complex
+    held_junction: np.ndarray  # where a generator holds the voltage by its reactive power
+    held_voltage: np.ndarray
+
+    # A draw is the power that one element takes at 1 pu, which varies as a power of the voltage.
+    draw_junction: np.ndarray
+    draw_mva: np.ndarray  # complex
+    draw_exponent: np.ndarray  # 0, 1 or 2
+    draw_load: np.ndarray  # its row in the feeder's loads, or -1 if it stays the same all day
+
+    def power_flow(self, loading: Loading, station_buses: np.ndarray) -> PowerFlow:
+        """Set power-grid-model up for one day and one set of stations."""
+        from gridhaul.feeder.balanced.engine import BalancedFlow
+
+        return BalancedFlow(self, loading, station_buses)

@@ -1,0 +1,128 @@
+"""Places a feeder on the map: coordinates from its model or a file, in any system."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from gridhaul.errors import InputError
+from gridhaul.feeder.network import Drawing, Network
+from gridhaul.notes import Notes
+from gridhaul.scenario.feeder_spec import Feeder
+
+Bounds = tuple[float, float, float, float]  # west, south, east, north
+Transform = Callable[[np.ndarray], np.ndarray]  # [point, 2] to lon/lat
+
+KM_PER_DEGREE = 111.2
+FAR_KM = 50.0  # a feeder with no bus this near to the roads is not on them
+FIT_MARGIN = 0.05  # of the road network's width and height, left free on each side
+_FIT_HINT = 'fit = "roads" if they are only a drawing'
+
+
+def place(
+    network: Network, drawing: Drawing, spec: Feeder, road_bounds: Bounds | None, notes: Notes
+) -> Network:
+    """`network` with longitudes and latitudes, or with the reason why it has none."""
+    known = drawing.xy[np.isfinite(drawing.xy).all(axis=1)]
+    if not len(known):
+        reason = f"The feeder {network.name} has no coordinates; feeder.coordinates can name a file of them."
+        if spec.fit:
+            raise InputError(f"{reason} Without any, there is nothing to fit to the roads.")
+        return _unplaced(network, reason)
+
+    crs = spec.crs or drawing.crs
+    if spec.fit:
+        transform = _fit(known, road_bounds)
+        notes.guess(f"{network.name}: its coordinates are stretched over the road network.")
+    elif crs:
+        transform = _projection(crs, known, network.name)
+    else:
+        transform = np.asarray
+    if problem := _misplacement(transform(known), crs, road_bounds):
+        reason = f"The coordinates of the feeder {network.name} {problem}."
+        notes.warn(f"{reason} They are not used.")
+        return _unplaced(network, reason)
+
+    lon_lat = transform(drawing.xy)
+    paths = np.full(len(network.branches), None, object)
+    for row, path in drawing.paths.items():
+        if len(path) > 1:
+            paths[row] = transform(path)
+    buses = network.buses.assign(lon=lon_lat[:, 0], lat=lon_lat[:, 1])
+    return replace(network, buses=buses, branches=network.branches.assign(path=paths))
+
+
+def _unplaced(network: Network, reason: str) -> Network:
+    return replace(
+        network,
+        buses=network.buses.assign(lon=np.nan, lat=np.nan),
+        branches=network.branches.assign(path=None),
+        unplaced_reason=reason,
+    )
+
+
+def _fit(known: np.ndarray, road_bounds: Bounds | None) -> Transform:
+    """Stretches the box around `known` over the roads, each axis by itself."""
+    if road_bounds is None:
+        raise InputError('feeder.fit = "roads" needs a road network.')
+    corners = np.reshape(road_bounds, (2, 2))
+    middle, extent = (known.min(axis=0) + known.max(axis=0)) / 2, np.ptp(known, axis=0)
+    scale = (1 - 2 * FIT_MARGIN) * np.ptp(corners, axis=0) / np.where(extent > 0, extent, 1)
+    return lambda xy: corners.mean(axis=0) + (xy - middle) * scale
+
+
+def _projection(crs: str, known: np.ndarray, name: str) -> Transform:
+    import pyproj
+
+    try:
+        transformer = pyproj.Transformer.from_crs(crs, "EPSG:4326", always_xy=True)
+    except pyproj.exceptions.ProjError:
+        raise InputError(
+            f'feeder.crs: {crs!r} is not a known coordinate system. Write it like "EPSG:31467".'
+        ) from None
+
+    def transform(xy: np.ndarray) -> np.ndarray:
+        lon_lat = np.column_stack(transformer.transform(xy[:, 0].tolist(), xy[:, 1].tolist()))
+        return np.where(np.isfinite(lon_lat), lon_lat, np.nan)
+
+    if not _in_degrees(transform(known)):
+        raise InputError(
+            f"The coordinates of the feeder {name}, such as {_example(known)}, are not in "
+            f"{crs}. Correct feeder.crs."
+        )
+    return transform
+
+
+def _misplacement(lon_lat: np.ndarray, crs: str | None, road_bounds: Bounds | None) -> str:
+    """What is wrong with these positions and how to put it right, or "" if nothing is."""
+    in_degrees = _in_degrees(lon_lat)
+    if in_degrees and (road_bounds is None or _km_outside(lon_lat, road_bounds) <= FAR_KM):
+        return ""
+    if road_bounds is not None and _km_outside(lon_lat[:, ::-1], road_bounds) <= FAR_KM:
+        return "seem to have longitude and latitude swapped: x must be the longitude"
+    if not in_degrees or road_bounds is None:
+        return (
+            f"are not longitude and latitude (one is {_example(lon_lat)}): name their system in "
+            f"feeder.crs, or set {_FIT_HINT}"
+        )
+    return (
+        f"lie {_km_outside(lon_lat, road_bounds):,.0f} km from the roads, read as "
+        f"{crs or 'longitude and latitude'}: check feeder.crs, or set {_FIT_HINT}"
+    )
+
+
+def _in_degrees(xy: np.ndarray) -> bool:
+    return bool((abs(xy) <= (180, 90)).all())
+
+
+def _km_outside(lon_lat: np.ndarray, bounds: Bounds) -> float:
+    """How far the nearest of the points is from the box."""
+    degrees = lon_lat - np.clip(lon_lat, bounds[:2], bounds[2:])
+    degrees[:, 0] *= np.cos(np.radians(bounds[1]))
+    return KM_PER_DEGREE * float(np.hypot(*degrees.T).min())
+
+
+def _example(xy: np.ndarray) -> str:
+    x, y = xy[abs(xy).sum(axis=1).argmax()]
+    return f"{x:.8g}, {y:.8g}"

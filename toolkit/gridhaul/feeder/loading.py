@@ -1,0 +1,55 @@
+"""The day's load factors, load profiles and generation."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from gridhaul.errors import InputError
+from gridhaul.feeder.network import Loading, Network
+from gridhaul.notes import Notes
+from gridhaul.scenario.feeder_spec import Feeder, Generator
+from gridhaul.scenario.series import read_series
+from gridhaul.scenario.timeline import Timeline
+
+
+def read_loading(
+    network: Network,
+    spec: Feeder,
+    generators: Sequence[Generator],
+    timeline: Timeline,
+    notes: Notes,
+) -> Loading:
+    """How `network` is loaded in each step of `timeline`."""
+    generator_kw = np.zeros((timeline.steps, len(generators)))
+    for number, generator in enumerate(generators):
+        label = f"the profile of the generator at bus {generator.bus}"
+        profile = read_series(generator.profile, timeline, notes, role="factor", label=label)
+        generator_kw[:, number] = generator.kw * profile
+    flat = np.zeros(len(network.loads), int)
+    return Loading(
+        timeline=timeline,
+        load_factor=read_series(spec.load, timeline, notes, role="factor", label="feeder.load"),
+        profiles=np.ones((timeline.steps, 1)),
+        p_profile=flat,
+        q_profile=flat,
+        plant_profile=np.zeros(len(network.plants), int),
+        generator_bus=_generator_buses(network, generators),
+        generator_kw=generator_kw,
+    )
+
+
+def _generator_buses(network: Network, generators: Sequence[Generator]) -> np.ndarray:
+    rows, problems = [], []
+    for number, generator in enumerate(generators, start=1):
+        try:
+            rows.append(network.find_bus(generator.bus))
+        except InputError as error:
+            problems.append(f"Generator {number}: {error}")
+            continue
+        if not network.buses["energised"].iloc[rows[-1]]:
+            problems.append(
+                f"Generator {number}: no source reaches its bus {generator.bus!r}. Choose another."
+            )
+    if problems:
+        raise InputError("\n".join(problems))
+    return np.array(rows, int)

@@ -1,0 +1,71 @@
+"""Names of buses and elements: making them unique, matching them, and listing them in messages."""
+
+import difflib
+from collections import Counter
+from collections.abc import Iterable, Sequence
+
+MOST_LISTED = 8
+
+
+def as_text(name: object) -> str:
+    """A name as text: 812 and 812.0 are "812", and a missing name is empty."""
+    if isinstance(name, float):
+        if name != name:
+            return ""
+        return str(int(name)) if name.is_integer() else str(name)
+    return "" if name is None else str(name).strip()
+
+
+def unique_names(names: Iterable[object], fallbacks: Iterable[str]) -> list[str]:
+    """`names`, with its unique fallback in place of a missing one, or after a repeated one."""
+    pairs = [(as_text(name) or tag, tag) for name, tag in zip(names, fallbacks, strict=True)]
+    counts = Counter(name for name, _ in pairs)
+    taken = set(counts)
+    result = []
+    for name, tag in pairs:
+        if counts[name] > 1:
+            while name in taken:
+                name = f"{name} ({tag})"
+            taken.add(name)
+        result.append(name)
+    return result
+
+
+def listed(items: Iterable[object], separator: str = ", ") -> str:
+    """The first few items for a message, and how many more there are."""
+    texts = [str(item) for item in items]
+    shown = separator.join(texts[:MOST_LISTED])
+    more = len(texts) - MOST_LISTED
+    return f"{shown} and {more:,} more" if more > 0 else shown
+
+
+class NameIndex:
+    """Finds a name as typed, or else in another letter case where only one name fits."""
+
+    def __init__(self, names: Sequence[str]) -> None:
+        self._names = names
+        self._exact = {name: row for row, name in enumerate(names)}
+        self._loose: dict[str, list[int]] = {}
+        for row, name in enumerate(names):
+            self._loose.setdefault(_loosely(name), []).append(row)
+
+    def find(self, name: object) -> int | None:
+        """The row of `name`, or None."""
+        text = as_text(name)
+        if text in self._exact:
+            return self._exact[text]
+        rows = self._loose.get(_loosely(text), [])
+        return rows[0] if len(rows) == 1 else None
+
+    def nearest(self, name: object) -> list[str]:
+        """Up to three names that `name` may have been meant for."""
+        text = _loosely(as_text(name))
+        repeats = [key for key in self._loose if key.startswith(f"{text} (")]
+        keys = repeats or difflib.get_close_matches(text, self._loose)
+        return [self._names[row] for key in keys for row in self._loose[key]][:3]
+
+
+def _loosely(name: str) -> str:
+    # Spreadsheets and dataframes turn the name 812 into 812.0.
+    whole = name.removesuffix(".0")
+    return whole if whole.isdigit() else name.casefold()

@@ -1,0 +1,160 @@
+"""A feeder as the rest of Gridhaul sees it, whichever engine solves it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+import pandas as pd
+
+from gridhaul.errors import InputError
+from gridhaul.feeder.interface import DivergedError, Flows, PowerFlow
+from gridhaul.feeder.names import NameIndex, as_text, listed
+from gridhaul.scenario.timeline import Timeline
+
+MAX_BUSES = 100_000
+
+
+@dataclass(frozen=True, eq=False)
+class Loading:
+    """What scales the feeder's loads in each step, and what the scenario's generators feed in."""
+
+    timeline: Timeline | None  # None for the single flow of a feeder as its file has it
+    load_factor: np.ndarray  # [step], multiplies every load
+    profiles: np.ndarray  # [step, profile]; profile 0 is all ones
+    p_profile: np.ndarray  # [load], the profile that multiplies its active power
+    q_profile: np.ndarray  # [load], the same for reactive power
+    plant_profile: np.ndarray  # [plant], the same for each generator of the feeder's own file
+    generator_bus: np.ndarray  # [generator]
+    generator_kw: np.ndarray  # [step, generator]
+
+    def diverged(self, steps: np.ndarray, with_storage: bool) -> DivergedError:
+        """The error that names the `steps` whose power flow failed."""
+        failed = np.unique(steps).tolist()
+        remedy = "Check the units of the feeder's loads and impedances"
+        if self.timeline is None:
+            message = f"The feeder's power flow does not converge as its file has it. {remedy}."
+            return DivergedError(message, failed)
+        times = self.timeline.times
+        moments = listed(
+            f"{times[step]:%Y-%m-%d %H:%M} (load factor {self.load_factor[step]:.4g})"
+            for step in failed
+        )
+        if with_storage:
+            advice = "The feeder cannot carry the units' power then."
+        else:
+            advice = (
+                f"The feeder cannot carry that load and generation. {remedy}, and that "
+                "feeder.load is a factor near 1 (normalize = true makes one of a series in MW)."
+            )
+        return DivergedError(f"The power flow does not converge at {moments}. {advice}", failed)
+
+
+class Model(Protocol):
+    """The electrical model of a feeder, in the form that its engine solves."""
+
+    def power_flow(self, loading: Loading, station_buses: np.ndarray) -> PowerFlow:
+        """Set the engine up for one day and one set of stations."""
+
+
+@dataclass(frozen=True, eq=False)
+class Shape:
+    """A repeating curve from the feeder's own file. Each value holds until the next begins."""
+
+    name: str
+    ends_h: np.ndarray  # hours from midnight, or from New Year if `yearly`
+    p: np.ndarray
+    q: np.ndarray
+    yearly: bool
+    in_kw: bool  # the values are kW and kvar, not factors
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """A feeder. Picklable, and independent of the files it came from.
+
+    `buses`: name, kv (line to line), three_phase, energised, lon, lat (NaN if unknown).
+    `branches`: name, kind, from_bus, to_bus (rows of `buses`), closed, path (lon/lat, or None).
+    `loads` and `plants` (the file's own generators): name, bus, kw, kvar, shape (a row of
+    `shapes`, or -1).
+    """
+
+    name: str
+    buses: pd.DataFrame
+    branches: pd.DataFrame
+    loads: pd.DataFrame
+    plants: pd.DataFrame
+    model: Model
+    shapes: tuple[Shape, ...] = ()
+    # Why no bus has a position and how to give them one, as a sentence; "" if some have.
+    unplaced_reason: str = ""
+
+    def find_bus(self, name: object) -> int:
+        """The row of the bus called `name`, which may be a number or in another letter case."""
+        names = self.buses["name"].tolist()
+        index = NameIndex(names)
+        row = index.find(name)
+        if row is not None:
+            return row
+        if nearest := index.nearest(name):
+            hint = f"Did you mean {' or '.join(map(repr, nearest))}?"
+        else:
+            hint = f"Its buses are {listed(names)}."
+        raise InputError(f"The feeder {self.name} has no bus {as_text(name)!r}. {hint}")
+
+    @property
+    def load_kw(self) -> float:
+        """The rated power of all loads on energised buses."""
+        return float(self.loads["kw"].sum())
+
+    @property
+    def loss_kw(self) -> float:
+        """The loss of the feeder as its file has it. Runs one power flow."""
+        return float(self.snapshot().loss_kw[0])
+
+    def snapshot(self) -> Flows:
+        """One power flow of the feeder as its file has it."""
+        flat = np.zeros(len(self.loads), int)
+        loading = Loading(
+            timeline=None,
+            load_factor=np.ones(1),
+            profiles=np.ones((1, 1)),
+            p_profile=flat,
+            q_profile=flat,
+            plant_profile=np.zeros(len(self.plants), int),
+            generator_bus=np.zeros(0, int),
+            generator_kw=np.zeros((1, 0)),
+        )
+        nothing = np.zeros((1, 0))
+        return power_flow(self, loading, []).solve(np.zeros(1, int), nothing, nothing)
+
+
+@dataclass(frozen=True, eq=False)
+class Drawing:
+    """The coordinates that a feeder's file holds, in whatever system it uses."""
+
+    xy: np.ndarray  # [bus, 2], NaN where unknown
+    paths: dict[int, np.ndarray]  # by row of the branches
+    crs: str | None = None
+
+
+def power_flow(network: Network, loading: Loading, station_buses: Sequence[int]) -> PowerFlow:
+    """The feeder with one day's loading and a plug at each of `station_buses`."""
+    rows = np.asarray(station_buses, int)
+    plugged = network.buses.iloc[rows]
+    unfit = plugged["name"][~(plugged["energised"] & plugged["three_phase"])]
+    if len(unfit):
+        raise InputError(
+            f"A station needs an energised three-phase bus, which {listed(map(repr, unfit))} of "
+            f"the feeder {network.name} is not. Choose another bus."
+        )
+    return network.model.power_flow(loading, rows)
+
+
+def check_size(name: str, buses: int) -> None:
+    """Refuse a feeder with more buses than Gridhaul is built for."""
+    if buses > MAX_BUSES:
+        raise InputError(
+            f"The feeder {name} has {buses:,} buses, and the limit is {MAX_BUSES:,}. Cut it down "
+            "to the feeders that the stations are on."
+        )

@@ -1,0 +1,1 @@
+"""Unbalanced feeders: OpenDSS models, screened and then solved by OpenDSS."""
