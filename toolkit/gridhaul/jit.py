@@ -1,16 +1,20 @@
 """Compiles kernels with numba, cached on disk wherever that is possible."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any, TypeVar, cast
 
 import numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_ONE_THREAD = ContextVar("one_thread", default=False)
 
-def kernel(function: Function) -> Function:
+
+def kernel(function: Function, *, inline: bool = False) -> Function:
     """Compile `function` so that it releases the GIL and several threads can run it at once."""
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "forceinline": inline}
     try:
         compiled = numba.njit(cache=True, **options)(function)
     except RuntimeError:
@@ -19,6 +23,23 @@ def kernel(function: Function) -> Function:
     return cast(Function, compiled)
 
 
+def inline_kernel(function: Function) -> Function:
+    """A small kernel that is folded into those that call it, to spare passing its arguments."""
+    return kernel(function, inline=True)
+
+
 def thread_count() -> int:
     """How many threads kernels may use: every core, unless NUMBA_NUM_THREADS says fewer."""
+    if _ONE_THREAD.get():
+        return 1
     return int(numba.config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """Keep kernels to the calling thread, for workers that each own one core."""
+    token = _ONE_THREAD.set(True)
+    try:
+        yield
+    finally:
+        _ONE_THREAD.reset(token)
