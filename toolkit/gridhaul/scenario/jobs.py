@@ -1,0 +1,69 @@
+"""When a job runs, and what it asks for in each step."""
+
+import datetime as dt
+
+import numpy as np
+import pandas as pd
+
+from gridhaul.errors import InputError
+from gridhaul.notes import Notes
+from gridhaul.scenario.fleet_spec import Job
+from gridhaul.scenario.series import series_means
+from gridhaul.scenario.time_spec import localize
+from gridhaul.scenario.timeline import Timeline
+
+_DAY = dt.timedelta(days=1)
+
+
+def job_demand_kw(job: Job, timeline: Timeline, notes: Notes) -> np.ndarray:
+    """A job's mean demand in each step. A step that it fills in part keeps that part's energy."""
+    start, end = job_span(job, timeline)
+    edges, demand_kw = timeline.edges, np.zeros(timeline.steps)
+    label = f"jobs.{job.name}"
+    when = f"{start:%Y-%m-%d %H:%M} to {end:%Y-%m-%d %H:%M}"
+    if end <= edges[0] or start >= edges[-1]:
+        notes.warn(f"{label}: {when} lies outside the planned span, so the job is left out.")
+        return demand_kw
+    if start < edges[0] or end > edges[-1]:
+        notes.warn(f"{label}: only the part of {when} that lies in the planned span is planned.")
+    start, end = max(start, edges[0]), min(end, edges[-1])
+    inner = edges[(edges > start) & (edges < end)]
+    cuts = pd.DatetimeIndex([start, *inner, end])
+    power_kw = series_means(job.kw, timeline, cuts, notes, role="power", label=f"{label}.kw")
+    if (power_kw < 0).any():
+        moment = cuts[np.argmax(power_kw < 0)]
+        raise InputError(f"{label}.kw is negative at {moment:%Y-%m-%d %H:%M}. A job is a demand.")
+    shares = (cuts[1:] - cuts[:-1]) / (edges[1] - edges[0])
+    first = edges.searchsorted(start, side="right") - 1
+    demand_kw[first : first + len(power_kw)] = power_kw * shares.to_numpy()
+    return demand_kw
+
+
+def job_span(job: Job, timeline: Timeline) -> tuple[pd.Timestamp, pd.Timestamp]:
+    """A job's start and end as instants.
+
+    Clock times fall on the plan's first day, or on the next if the job would be over before the
+    plan begins. An end that is not after the start falls on the day after it.
+    """
+    day = timeline.start.date()
+    try:
+        start, end = _span_on(day, job, timeline.start.tz)
+        if end <= timeline.start:
+            start, end = _span_on(day + _DAY, job, timeline.start.tz)
+    except InputError as error:
+        raise InputError(f"jobs.{job.name}: {error}") from None
+    if end <= start:
+        raise InputError(
+            f"jobs.{job.name}: its end, {end:%Y-%m-%d %H:%M}, must come after its start, "
+            f"{start:%Y-%m-%d %H:%M}."
+        )
+    return start, end
+
+
+def _span_on(day: dt.date, job: Job, zone: dt.tzinfo) -> tuple[pd.Timestamp, pd.Timestamp]:
+    stated = dt.datetime.combine(day, job.start) if isinstance(job.start, dt.time) else job.start
+    start = localize(stated, zone)
+    if isinstance(job.end, dt.datetime):
+        return start, localize(job.end, zone)
+    last_day = start.date() + _DAY if job.end <= start.time() else start.date()
+    return start, localize(dt.datetime.combine(last_day, job.end), zone)

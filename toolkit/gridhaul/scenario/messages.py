@@ -1,0 +1,180 @@
+"""Wording that the readers share, and pydantic's findings in a planner's words."""
+
+import difflib
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any, get_args
+
+from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
+
+from gridhaul.errors import InputError
+
+Place = tuple[str | int, ...]
+
+_MOST_PROBLEMS = 20
+_WANTED = {
+    "float": "a number",
+    "finite": "a finite number",
+    "int": "a whole number",
+    "bool": "true or false",
+    "string": "text in quotes",
+    "path": "the path of a file",
+    "model": "a table of keys",
+    "dict": "a table of keys",
+    "tuple": "a list",
+}
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """The sentence " Did you mean 'x'?" for the nearest known word, or "" if none is near."""
+    nearest = _nearest(word, known)
+    return "" if nearest is None else f" Did you mean {nearest!r}?"
+
+
+def listing(items: Iterable[object], most: int = 8) -> str:
+    """The first few items, and a count of the rest."""
+    texts = [str(item) for item in items]
+    rest = f" and {len(texts) - most:,} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + rest
+
+
+def quoted(text: str) -> str:
+    """Text from a file, in quotes and short enough for a message."""
+    return repr(text if len(text) <= 70 else text[:67] + "...")
+
+
+def refusal(source: str, problems: Sequence[str]) -> InputError:
+    """One error for all the problems of one input."""
+    if len(problems) == 1:
+        return InputError(f"{source}: {problems[0]}")
+    lines = [f"  - {problem}" for problem in problems[:_MOST_PROBLEMS]]
+    if len(problems) > _MOST_PROBLEMS:
+        lines.append(f"  - and {len(problems) - _MOST_PROBLEMS:,} more")
+    return InputError("\n".join([f"{source} has {len(problems):,} problems:", *lines]))
+
+
+def types_in(annotation: Any) -> list[type]:
+    """Every class that an annotation names, however deeply."""
+    inner = [found for argument in get_args(annotation) for found in types_in(argument)]
+    return [annotation] if isinstance(annotation, type) and not inner else inner
+
+
+def keys_of(model: type[BaseModel], above: tuple[str, ...] = ()) -> Iterator[tuple[str, ...]]:
+    """Every key of a table and of the tables inside it, as a path."""
+    for key, field in model.model_fields.items():
+        yield (*above, key)
+        for kind in types_in(field.annotation):
+            if issubclass(kind, BaseModel):
+                yield from keys_of(kind, (*above, key))
+
+
+def explain(error: ValidationError, model: type[BaseModel], data: Any, source: str) -> InputError:
+    """One error that names each wrong key, the cause and the remedy."""
+    keys = list(keys_of(model))
+    found = [(_place(detail, keys), detail) for detail in error.errors()]
+    misspelt = {
+        (*place[:-1], _nearest(str(place[-1]), _siblings(place, keys)))
+        for place, detail in found
+        if detail["type"] == "extra_forbidden"
+    }
+    problems: list[str] = []
+    for place, detail in found:
+        if detail["type"] == "missing" and place in misspelt:
+            continue
+        if _is_wrong_branch(place, detail, found):
+            continue
+        label = _label(place, data)
+        for cause in _cause(detail, place, keys).splitlines():
+            problems.append(f"{label}: {cause}" if label else cause)
+    return refusal(source, list(dict.fromkeys(problems)))
+
+
+def _nearest(word: str, known: Iterable[str]) -> str | None:
+    by_lower = {name.casefold(): name for name in known}
+    word = word.casefold()
+    longer = [name for name in by_lower if len(word) > 2 and name.startswith(word)]
+    close = difflib.get_close_matches(word, longer or by_lower, n=1, cutoff=0 if longer else 0.6)
+    return by_lower[close[0]] if close else None
+
+
+def _key_path(place: Place) -> tuple[str, ...]:
+    return tuple(part for part in place if isinstance(part, str))
+
+
+def _place(detail: ErrorDetails, keys: list[tuple[str, ...]]) -> Place:
+    """The error's location without the names that pydantic gives to branches of a union."""
+    place: Place = ()
+    for part in detail["loc"]:
+        if isinstance(part, int) or (*_key_path(place), part) in keys:
+            place = (*place, part)
+    if detail["type"] == "extra_forbidden" and place[-1:] != detail["loc"][-1:]:
+        place = (*place, detail["loc"][-1])
+    return place
+
+
+def _is_wrong_branch(
+    place: Place, detail: ErrorDetails, found: list[tuple[Place, ErrorDetails]]
+) -> bool:
+    """Whether a union's branch failed on type, while the branch meant has more to say."""
+    if not detail["type"].endswith(("_type", "_instance_of")):
+        return False
+    return any(
+        other[: len(place)] == place and (other != place or said["type"] == "value_error")
+        for other, said in found
+    )
+
+
+def _siblings(place: Place, keys: list[tuple[str, ...]]) -> list[str]:
+    above = _key_path(place[:-1])
+    return list(dict.fromkeys(key[-1] for key in keys if key[:-1] == above))
+
+
+def _label(place: Place, data: Any) -> str:
+    """The dotted key, as --set would take it: list items go by name, or else count from 0."""
+    parts = []
+    for part in place:
+        try:
+            data = data[part] if isinstance(data, Mapping | list | tuple) else None  # type: ignore[call-overload]
+        except (LookupError, TypeError):
+            data = None
+        named = isinstance(part, int) and isinstance(data, Mapping) and data.get("name")
+        parts.append(str(named or part))
+    return ".".join(parts)
+
+
+def _cause(detail: ErrorDetails, place: Place, keys: list[tuple[str, ...]]) -> str:
+    kind, given = detail["type"], detail["input"]
+    if kind == "extra_forbidden":
+        return _unknown_key(place, keys)
+    if kind == "missing":
+        return "is required, but missing."
+    if kind == "value_error":
+        lines = str(detail["ctx"]["error"]).splitlines()
+        return "\n".join(line if line.endswith((".", "?")) else line + "." for line in lines)
+    shown = quoted(given) if isinstance(given, str) else _describe(given)
+    if kind == "tuple_type" and isinstance(given, Mapping):
+        return f"must be a list. In TOML, head each entry [[{place[-1]}]], with double brackets."
+    if wanted := _WANTED.get(kind.partition("_")[0]):
+        return f"must be {wanted}, not {shown}."
+    rule = detail["msg"].replace("Input should be", "must be")
+    return f"{rule}, not {shown}."
+
+
+def _describe(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return "a table"
+    if isinstance(value, list | tuple):
+        return f"a list of {len(value)}"
+    text = str(value)
+    return text if len(text) <= 40 and "\n" not in text else f"a {type(value).__name__}"
+
+
+def _unknown_key(place: Place, keys: list[tuple[str, ...]]) -> str:
+    key, siblings = str(place[-1]), _siblings(place, keys)
+    if (key,) in keys:
+        return "unknown key here. It belongs at the top of the file, above the first [table]."
+    hint = suggest(key, siblings)
+    homes = [path[0] for path in keys if len(path) == 2 and path[1] == key]
+    if homes:
+        hint += f" There is such a key in {' and '.join(homes)}."
+    return "unknown key." + (hint or f" The keys here are {listing(siblings, 25)}.")

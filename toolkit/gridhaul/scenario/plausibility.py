@@ -1,0 +1,58 @@
+"""Catches a series that is in another unit than the one its key asks for."""
+
+import re
+from typing import Literal
+
+import numpy as np
+
+from gridhaul.errors import InputError
+from gridhaul.notes import Notes
+
+Role = Literal["price", "factor", "power"]
+
+_SUSPECT_FACTOR = 3
+_IMPOSSIBLE_FACTOR = 20
+_PER_KWH = re.compile(r"(?:/|per|pro|_| )\W?kwh", re.IGNORECASE)
+_CENTS = re.compile(r"(?<![a-z])(c|ct|cts|cents?|p|pence|rp|øre|öre|ore)(?![a-z])|¢", re.IGNORECASE)
+_POWER_UNIT = re.compile(r"(?<![a-z/])([kmg]?)w(h?)(?![a-z/])", re.IGNORECASE)
+_KILO = {"": 0.001, "k": 1, "m": 1000, "g": 1_000_000}
+
+
+def check_unit(header: str, role: Role, row_hours: float, label: str, name: str) -> None:
+    """Refuse an unscaled column whose header names another unit than its role has."""
+    if role == "price" and _PER_KWH.search(header):
+        unit, scale = ("cents", 10) if _CENTS.search(header) else ("money", 1000)
+        raise InputError(
+            f"{label}: {name} seems to be in {unit} per kWh, but prices are per MWh. "
+            f"Add scale = {scale} to convert it (or scale = 1 to take it as it is)."
+        )
+    if role == "power" and (found := _POWER_UNIT.search(header)):
+        scale = _KILO[found[1].lower()] / (row_hours if found[2] else 1)
+        if scale != 1:
+            raise InputError(
+                f"{label}: {name} seems to be in {found[0]}, but kW are needed. "
+                f"Add scale = {scale:.10g} to convert it (or scale = 1 to take it as it is)."
+            )
+
+
+def check_values(
+    values: np.ndarray, header: str, role: Role, label: str, name: str, notes: Notes
+) -> None:
+    """Refuse or warn of unscaled values whose size does not fit their role."""
+    peak = float(np.abs(values).max())
+    if role == "price" and 0 < peak < 1:
+        notes.warn(
+            f"{label}: {name} never exceeds {peak:g}, which looks like a price per kWh. Prices "
+            "are per MWh: if so, multiply it by 1000 (scale = 1000)."
+        )
+    unit = _POWER_UNIT.search(header)
+    if role == "factor" and (peak > _SUSPECT_FACTOR or unit):
+        meaning = f"a value in {unit[0]}" if unit else "a power or a percentage"
+        text = (
+            f"{label}: {name} reaches {peak:,.6g}, which looks like {meaning}, but it is used as "
+            "a factor (1 is the rated value). Divide it by its peak with normalize = true, or "
+            "give a scale."
+        )
+        if peak > _IMPOSSIBLE_FACTOR:
+            raise InputError(text)
+        notes.warn(text)

@@ -1,0 +1,57 @@
+"""The usual headers of station lists."""
+
+from gridhaul.errors import InputError
+from gridhaul.notes import Notes
+from gridhaul.scenario.station_spec import StationColumns
+from gridhaul.scenario.tables import Table
+
+# The first that a table has is taken.
+ALIASES = {
+    "name": (
+        *("name", "station", "station name", "site", "site name", "title", "label"),
+        *("nom", "nom station", "nome", "nombre", "naam", "bezeichnung", "anzeigename"),
+        *("station id", "site id", "id"),
+    ),
+    "lon": (
+        *("lon", "longitude", "lng", "long", "längengrad", "laengengrad", "longitud"),
+        *("x", "easting", "x coord", "point x", "rechtswert"),
+    ),
+    "lat": (
+        *("lat", "latitude", "breitengrad", "latitud"),
+        *("y", "northing", "y coord", "point y", "hochwert"),
+    ),
+    "node": ("node", "road node", "node id", "osm node"),
+    "bus": ("bus", "bus name", "bus id", "feeder bus"),
+    "max_kw": ("max_kw", "max power kw", "limit kw"),
+    "bays": ("bays", "parking bays"),
+}
+ADDRESS = (
+    ("street address", "address", "straße", "street", "adresse"),
+    ("hausnummer", "house number"),
+)
+GEOMETRY = ("geometry", "wkt", "geom", "the geom")
+FUEL = "fuel type code"
+HEADERS = (*(alias for aliases in ALIASES.values() for alias in aliases), *GEOMETRY)
+
+
+def match_columns(table: Table, stated: StationColumns, notes: Notes) -> dict[str, str]:
+    """The column for each key of a station that the table has one for."""
+    found = {key: table.require(name) for key, name in stated if name is not None}
+    for key, aliases in ALIASES.items():
+        # A number under "max (MW)" must not pass for kW, but "Latitude (deg)" is a latitude.
+        column = found.get(key) or table.find(*aliases, any_unit=key != "max_kw")
+        if key not in found and column and column not in found.values():
+            found[key] = column
+            if column != key:
+                notes.guess(f"{table.name}: each station's {key} is from column {column!r}.")
+    if ("lon" in found) != ("lat" in found):
+        raise no_places(table)
+    return found
+
+
+def no_places(table: Table) -> InputError:
+    """The error for a list that does not say where its stations are."""
+    return InputError(
+        f"{table.name} needs columns for lon and lat, or for a node or a bus. Its columns are "
+        f'{table.column_list}. Name them with columns = {{ lon = "...", lat = "..." }}.'
+    )

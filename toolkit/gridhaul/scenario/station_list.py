@@ -1,0 +1,271 @@
+"""The stations of a scenario: as listed in it, or from a table, a GIS layer or a register."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+
+from gridhaul.errors import InputError
+from gridhaul.notes import Notes
+from gridhaul.scenario import station_columns
+from gridhaul.scenario.messages import listing, refusal
+from gridhaul.scenario.sizes import MAX_STATIONS, check_size
+from gridhaul.scenario.station_layers import LAYER_SUFFIXES, read_layer, split_geometry, to_degrees
+from gridhaul.scenario.station_spec import Station, StationFile
+from gridhaul.scenario.tables import Table, read_table
+
+Bounds = tuple[float, float, float, float]  # west, south, east, north
+
+_LONGEST_OWN_LIST = 50
+_MARGIN_DEGREES = 0.001  # about 100 m: a station may stand beside the outermost street
+_SAME_PLACE_DECIMALS = 5  # about a metre
+_POINT = re.compile(r"point ?z? ?\( ?([-+\d.e]+) ([-+\d.e]+)( [-+\d.e]+)? ?\)", re.IGNORECASE)
+
+
+class Site(Station):
+    """A station as it was read, in longitude and latitude."""
+
+    extra: dict[str, str] = Field(default_factory=dict)  # its list's other columns, as typed
+    from_register: bool = False  # so it may be left out, where one of the user's own is refused
+
+
+def read_stations(
+    stations: Sequence[Station] | StationFile, notes: Notes, *, bounds: Bounds | None
+) -> tuple[Site, ...]:
+    """Read the stations. A register is cut to `bounds`, the area of the roads."""
+    if not isinstance(stations, StationFile):
+        sites = tuple(Site(**dict(station)) for station in stations)
+        positions = np.array([(site.lon, site.lat) for site in sites], dtype=float).reshape(-1, 2)
+        _refuse_swapped(positions, [site.name for site in sites], bounds, "stations")
+        return sites
+
+    table, columns, positions = _read_list(stations, notes)
+    names = _names(table, columns)
+    is_register = _is_register(table, columns) if stations.clip is None else stations.clip
+    wanted = _wanted(table, stations, notes)
+    if is_register:
+        rows = _cut_register(table, positions, np.flatnonzero(wanted), names, bounds, notes)
+    else:
+        rows = _without_repeats(table, positions, np.flatnonzero(wanted), notes)
+        _refuse_swapped(positions[rows], [names[row] for row in rows], bounds, table.name)
+    check_size(len(rows), MAX_STATIONS, f"stations in {table.name}", "Pick some with `where`.")
+    names = [names[row] for row in rows]
+    table = table.select(np.isin(np.arange(len(table)), rows))
+    names = _numbered(names) if is_register else _distinct(names, table)
+    return _sites(table, columns, names, positions[rows], is_register)
+
+
+def _read_list(spec: StationFile, notes: Notes) -> tuple[Table, dict[str, str], np.ndarray]:
+    """The list as a table, the columns of a station's keys, and each row's lon and lat or NaN."""
+    source, positions, crs = spec.table if spec.file is None else spec.file, None, None
+    if spec.file is not None and spec.file.suffix.lower() in LAYER_SUFFIXES:
+        source = read_layer(spec.file, spec.layer, notes)
+    if isinstance(source, pd.DataFrame):
+        source, positions, crs = split_geometry(source)
+    expect = [*station_columns.HEADERS, *(name for _, name in spec.columns if name)]
+    table = read_table(source, notes, expect=expect, sheet=spec.sheet, decimal=spec.decimal)
+    table = replace(table, name=spec.file.name if spec.file else "the table of stations")
+    if not len(table):
+        raise InputError(f"{table.name} lists no stations.")
+    columns = station_columns.match_columns(table, spec.columns, notes)
+    if positions is None or spec.columns.lon:
+        positions, crs = _positions(table, columns), None
+    crs = spec.crs or crs
+    return table, columns, _in_degrees(positions, crs, table, _names(table, columns))
+
+
+def _positions(table: Table, columns: dict[str, str]) -> np.ndarray:
+    if "lon" in columns:
+        # Metres of a map projection never have just one group of thousands.
+        return np.column_stack([table.numbers(columns[key], below=1000) for key in ("lon", "lat")])
+    if column := table.find(*station_columns.GEOMETRY):
+        cells = table.text(column)
+        points = [_point(cell) for cell in cells]
+        if wrong := [row for row, point in enumerate(points) if point is None]:
+            raise table.refusal(column, wrong, "not a point", "Write POINT (lon lat).")
+        return np.array(points, dtype=float)
+    if "node" not in columns and "bus" not in columns:
+        raise station_columns.no_places(table)
+    return np.full((len(table), 2), np.nan)
+
+
+def _point(text: str) -> tuple[float, float] | None:
+    found = _POINT.fullmatch(text)
+    try:
+        return (float(found[1]), float(found[2])) if found else None if text else (np.nan, np.nan)
+    except ValueError:
+        return None
+
+
+def _in_degrees(positions: np.ndarray, crs: Any, table: Table, names: list[str]) -> np.ndarray:
+    placed = ~np.isnan(positions).any(axis=1)
+    if crs is not None and placed.any():
+        positions = positions.copy()
+        positions[placed] = to_degrees(positions[placed], crs, table.name)
+    wrong = placed & (np.abs(positions) > 180).any(axis=1)
+    if wrong.sum() > placed.sum() / 2:
+        cause = "are not degrees" if crs is None else "do not fit their coordinate system"
+        culprits = listing(repr(names[row]) for row in np.flatnonzero(wrong))
+        raise InputError(
+            f"{table.name}: the coordinates of {culprits} {cause}. "
+            'State the system beside the file\'s name, as in crs = "EPSG:25832".'
+        )
+    return positions
+
+
+def _names(table: Table, columns: dict[str, str]) -> list[str]:
+    """Each row's name, or else its address, or else its number."""
+    names = table.text(columns["name"]) if "name" in columns else [""] * len(table)
+    address = [table.find(*aliases) for aliases in station_columns.ADDRESS]
+    if address[0]:
+        parts = zip(*(table.text(column) for column in address if column), strict=True)
+        names = [name or " ".join(part).strip() for name, part in zip(names, parts, strict=True)]
+    return [name or f"Station {row}" for row, name in enumerate(names, 1)]
+
+
+def _is_register(table: Table, columns: dict[str, str]) -> bool:
+    """A list is the user's own if it names buses or nodes, or is short and has plain names."""
+    if "bus" in columns or "node" in columns:
+        return False
+    names = table.text(columns["name"]) if "name" in columns else []
+    is_published = len(table.columns) > 15 or (names and len(set(names)) < len(names) / 2)
+    return len(table) > _LONGEST_OWN_LIST or bool(is_published)
+
+
+def _wanted(table: Table, spec: StationFile, notes: Notes) -> np.ndarray:
+    """The rows that `where` picks. In a list of stations for all fuels, the electric ones."""
+    conditions = dict(spec.where)
+    fuel = table.find(station_columns.FUEL)
+    if fuel and fuel not in map(table.find, conditions) and "ELEC" in table.text(fuel):
+        conditions[fuel] = "ELEC"
+    wanted = np.isin(table.lines, table.where(conditions.items()).lines)
+    if conditions:
+        rule = " and ".join(f"{column} = {value!r}" for column, value in conditions.items())
+        notes.guess(f"{table.name}: {wanted.sum():,} of {len(table):,} rows have {rule}.")
+    return wanted
+
+
+def _inside(positions: np.ndarray, bounds: Bounds, margin: float) -> np.ndarray:
+    low, high = np.array(bounds[:2]) - margin, np.array(bounds[2:]) + margin
+    return ((positions >= low) & (positions <= high)).all(axis=1)
+
+
+def _refuse_swapped(
+    positions: np.ndarray, names: list[str], bounds: Bounds | None, source: str
+) -> None:
+    if bounds is None:
+        return
+    swapped = ~_inside(positions, bounds, 0.1) & _inside(positions[:, ::-1], bounds, 0.1)
+    problems = [
+        f"station {names[row]!r} at lon {lon:g}, lat {lat:g} is far from the roads, but would be "
+        "on them with longitude and latitude swapped. Swap them."
+        for row, (lon, lat) in zip(np.flatnonzero(swapped), positions[swapped], strict=True)
+    ]
+    if problems:
+        raise refusal(source, problems)
+
+
+def _cut_register(
+    table: Table,
+    positions: np.ndarray,
+    rows: np.ndarray,
+    names: list[str],
+    bounds: Bounds | None,
+    notes: Notes,
+) -> list[int]:
+    """The first row at each place inside the bounds."""
+    placed = rows[~np.isnan(positions[rows]).any(axis=1)]
+    inside = placed[_inside(positions[placed], bounds or (-180, -90, 180, 90), _MARGIN_DEGREES)]
+    if not len(inside):
+        _refuse_swapped(positions[placed], [names[row] for row in placed], bounds, table.name)
+        area = f" ({', '.join(f'{edge:.4f}' for edge in bounds)})" if bounds else ""
+        raise InputError(
+            f"{table.name}: none of its {len(rows):,} stations lies in the area of the "
+            f"roads{area}. Check that both are of the same region, and the list's crs."
+        )
+    places = np.round(positions[inside], _SAME_PLACE_DECIMALS)
+    kept = np.sort(inside[np.unique(places, axis=0, return_index=True)[1]])
+    outside = [repr(names[row]) for row in np.setdiff1d(placed, inside)]
+    left_out = {
+        f"outside the area of the roads ({listing(outside, 3)})": len(outside),
+        "merged with another at the same place": len(inside) - len(kept),
+        "with no position": len(rows) - len(placed),
+    }
+    if counts := [f"{count:,} {why}" for why, count in left_out.items() if count]:
+        notes.warn(
+            f"{table.name}: {len(kept):,} of {len(rows):,} stations are used. "
+            f"Left out: {'; '.join(counts)}."
+        )
+    return kept.tolist()
+
+
+def _without_repeats(
+    table: Table, positions: np.ndarray, rows: np.ndarray, notes: Notes
+) -> list[int]:
+    """Drop rows that repeat another in every cell. Two stations may well share a place."""
+    firsts: dict[tuple[Any, ...], int] = {}
+    for row in rows.tolist():
+        firsts.setdefault((*table.rows[row], positions[row].tobytes()), row)
+    if repeats := len(rows) - len(firsts):
+        notes.warn(f"{table.name}: {repeats:,} repeated row(s) were merged.")
+    return list(firsts.values())
+
+
+def _numbered(names: list[str]) -> list[str]:
+    """Tell equal names apart: a register may give one name to a whole chain of sites."""
+    counts, taken, result = Counter(names), set(names), []
+    numbers: Counter[str] = Counter()
+    for name in names:
+        unique = name
+        while counts[name] > 1 and unique in taken:
+            numbers[name] += 1
+            unique = f"{name} ({numbers[name]})"
+        taken.add(unique)
+        result.append(unique)
+    return result
+
+
+def _distinct(names: list[str], table: Table) -> list[str]:
+    problems = [
+        f"{count} different stations are named {name!r} (lines "
+        f"{listing(table.line(row) for row, other in enumerate(names) if other == name)}). "
+        "Give each its own name, or add clip = true to have them numbered."
+        for name, count in Counter(names).items()
+        if count > 1
+    ]
+    if problems:
+        raise refusal(table.name, problems)
+    return names
+
+
+def _sites(
+    table: Table,
+    columns: dict[str, str],
+    names: list[str],
+    positions: np.ndarray,
+    from_register: bool,
+) -> tuple[Site, ...]:
+    values: dict[str, Sequence[Any]] = {"lon": positions[:, 0], "lat": positions[:, 1]}
+    values |= {
+        key: table.numbers(columns[key]) for key in ("node", "max_kw", "bays") if key in columns
+    }
+    if "bus" in columns:  # A bus may be called NA.
+        values["bus"] = [None if bus in ("", "-") else bus for bus in table.text(columns["bus"])]
+    others = {name: table.text(name) for name in table.columns if name not in columns.values()}
+    sites, problems = [], []
+    for row, name in enumerate(names):
+        keys = {key: cells[row] for key, cells in values.items() if not pd.isna(cells[row])}
+        keys |= {"name": name, "extra": {header: cells[row] for header, cells in others.items()}}
+        where = f"station {name!r} (line {table.line(row)})"
+        try:
+            sites.append(Site.from_data({**keys, "from_register": from_register}, where))
+        except InputError as error:
+            problems.append(" ".join(str(error).split()))
+    if problems:
+        raise refusal(table.name, problems)
+    return tuple(sites)
