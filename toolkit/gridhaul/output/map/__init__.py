@@ -1,0 +1,34 @@
+"""The interactive map: one page that works offline.
+
+Python hands the page its data (`network_data.py`, `plan_data.py`), and the scripts in `assets/`
+draw it.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from gridhaul.output.map.network_data import network_data
+from gridhaul.output.map.page import MapPage
+from gridhaul.output.map.plan_data import plan_data
+
+if TYPE_CHECKING:
+    import folium
+
+    from gridhaul.output.network import NetworkLayers
+    from gridhaul.output.plan import Plan
+
+__all__ = ["links_map", "plan_map"]
+
+
+def plan_map(plan: Plan) -> folium.Map:
+    """The plan's day on a map, with a time slider."""
+    summary = plan.summary
+    network = network_data(plan, summary["feeder_schematic"], summary["roads_credit"])
+    return MapPage({"name": summary["name"], **network, "plan": plan_data(plan)})
+
+
+def links_map(name: str, layers: NetworkLayers) -> folium.Map:
+    """Roads, feeder and the stations' links to both, before anything is solved."""
+    network = network_data(layers, layers.schematic, layers.roads_credit)
+    return MapPage({"name": name, **network, "plan": None})

@@ -1,0 +1,94 @@
+// The legend, and the switches that choose what the map shows.
+
+const BASE_MAP_TILES = "https://tile.openstreetmap.org/{z}/{x}/{y}.png";
+const OSM_CREDIT =
+  '© <a href="https://www.openstreetmap.org/copyright">OpenStreetMap</a> contributors';
+
+const key = (sample, label) => html("li", {}, sample, label);
+const keys = (...items) => html("ul", { class: "gh-keys" }, ...items);
+const sample = (kind, colour = "") => html("i", { class: `gh-key-${kind}`, style: `color: ${colour}` });
+
+function activityKey([activity, label]) {
+  const sign = svg("svg", { viewBox: "-6 -6 12 12" }, svg("use", { href: `#gh-sign-${activity}` }));
+  const chip = html("i", { class: "gh-key-activity", "data-activity": activity }, sign);
+  return key(chip, label);
+}
+
+function addLegend({ data }, roads, relief) {
+  const { plan } = data;
+  const hasJobs = plan?.jobs.length > 0;
+  const places = keys(
+    key(sample("station"), "Station"),
+    key(sample("link"), "Link to its bus"),
+    plan ? key(sample("route"), "Route") : key(sample("line", rampColour(0.6)), "Feeder"),
+    plan && key(sample("under-way"), "Trip under way"),
+    hasJobs && key(sample("job"), "Job"),
+    relief && key(sample("relief"), "Relieved element"),
+  );
+  if (!plan) return addSection("Legend", places);
+
+  const activities = Object.entries(data.activities).filter(([name]) => name !== "job" || hasJobs);
+  const speeds = CONGESTION.map(({ colour, label }) =>
+    html("li", { style: `border-color: ${colour}` }, label),
+  );
+  addSection(
+    "Legend",
+    keys(activities.map(activityKey)),
+    note("A truck's box shows how full it is. In its strip, bars show power and the line charge."),
+    places,
+    roads.congested && [
+      html("h3", {}, "Road speed, of normal"),
+      html("ul", { class: "gh-speeds" }, speeds),
+    ],
+  );
+}
+
+/** The card on the map: voltage or loading, plan or no storage, and what the colours mean. */
+function addFeederCard({ view, data, measures }) {
+  const form = byId("feeder-card");
+  form.addEventListener("change", ({ target }) => view.set({ [target.name]: target.value }));
+  form.querySelector("[value=loading]").disabled = !measures.loading.known;
+
+  view.watch(["measure", "storage"], () => {
+    form.elements.measure.value = view.measure;
+    form.elements.storage.value = view.storage;
+    byId("page").dataset.storage = view.storage;
+
+    const measure = measures[view.measure];
+    const colours = measure.darkWhenHigh ? RAMP.toReversed() : RAMP;
+    const text = (value) => amount(value, measure.unit, measure.fromZero ? 0 : 2);
+    const limitMarks = measure.limits
+      .filter((limit) => measure.low < limit && limit < measure.high)
+      .map((limit) => html("i", { style: `left: ${100 * measure.share(limit)}%`, title: `Limit: ${text(limit)}` }));
+    const isExceeded = [measure.plan, measure.without].some((values) =>
+      values.some((value) => measure.isOutside(value)),
+    );
+    const halos = keys(
+      key(sample("halo", HALO.outside), "Outside limit"),
+      data.plan.relief.length > 0 && key(sample("halo", HALO.relieved), "Brought inside"),
+    );
+    byId("scale").replaceChildren(
+      html("span", {}, text(measure.low)),
+      html("div", { style: `background: linear-gradient(90deg, ${colours})` }, limitMarks),
+      html("span", {}, text(measure.high)),
+    );
+    byId("halos").replaceChildren(isExceeded ? halos : "");
+  });
+}
+
+/** A tick box for each layer. The base map is the only one that asks a server for anything. */
+function addLayerSwitch({ map, data }, parts) {
+  const tiles = L.tileLayer(BASE_MAP_TILES, { maxNativeZoom: 19, maxZoom: 22, className: "gh-tiles" });
+  const notice = byId("no-tiles");
+  tiles.on("tileerror", () => (notice.hidden = !map.hasLayer(tiles)));
+  tiles.on("remove tileload", () => (notice.hidden = true));
+  if (data.credit) map.attributionControl.addAttribution(OSM_CREDIT);
+  tiles.options.attribution = OSM_CREDIT;
+
+  for (const { name, layer } of [...parts, { name: "Base map (online)", layer: tiles }]) {
+    const box = html("input", { type: "checkbox" });
+    box.checked = map.hasLayer(layer);
+    box.addEventListener("change", () => (box.checked ? layer.addTo(map) : layer.remove()));
+    byId("layers").append(html("label", {}, box, name));
+  }
+}

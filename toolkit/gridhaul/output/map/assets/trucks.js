@@ -1,0 +1,97 @@
+// A truck for each unit. It stands clear of the others, on a stem that points to its true place.
+
+const LARGE_FLEET = 8;
+
+/** Offsets at which a truck may stand from its place, the most natural first. */
+function standingRoom(width, height, count) {
+  const reach = Math.ceil(Math.sqrt(count)) + 1;
+  const offsets = [];
+  for (let row = -reach; row <= reach; row++) {
+    for (let column = -reach; column <= reach; column += 0.5) {
+      const offset = L.point(column * width, row * height - height / 2 - 8);
+      const belowPenalty = offset.y > 0 ? 2 * height : 0;
+      offsets.push({ offset, cost: Math.hypot(offset.x, 1.3 * offset.y) + belowPenalty });
+    }
+  }
+  return offsets.sort((a, b) => a.cost - b.cost).map(({ offset }) => offset);
+}
+
+function addTrucks({ map, view, clock, fleet, open }, stations) {
+  const small = fleet.units.length > LARGE_FLEET || map.getSize().x < 500;
+  const [width, height] = small ? [40, 25] : [52, 32];
+  const room = standingRoom(width + 2, height + 2, fleet.units.length);
+
+  function describe(index) {
+    const unit = fleet.units[index];
+    const { doing, place, storedKwh, charge, activity } = fleet.state(index, view.seconds);
+    const kvar = unit.q_kvar[view.step];
+    return card(unit.name, [
+      [`At ${clock.label(view.seconds)}`, `${doing} ${place}`],
+      activity === "job" && ["Job", unit.job[view.step]],
+      kvar !== 0 && ["Reactive power", brief(kvar, "kvar")],
+      ["Stored", `${brief(storedKwh, "kWh")}, ${amount(100 * charge, "%")} full`],
+      ["Rating", `${brief(unit.power_kw, "kW")}, ${brief(unit.energy_kwh, "kWh")}`],
+    ]);
+  }
+
+  const trucks = fleet.units.map((unit, index) => {
+    const node = drawing("truck");
+    const body = node.querySelector("button");
+    Object.assign(body.style, { width: `${width}px`, height: `${height}px` });
+    node.querySelector("text").textContent = index + 1;
+    const icon = L.divIcon({ html: node, className: "", iconSize: [0, 0] });
+    const marker = L.marker([0, 0], { icon, keyboard: false, interactive: false, zIndexOffset: 1e4 });
+    L.DomEvent.on(body, "click", (event) => {
+      L.DomEvent.stop(event);
+      open(marker.getLatLng(), () => describe(index));
+    });
+    return { unit, node, body, marker, stem: node.querySelector(".gh-stem") };
+  });
+
+  function show({ unit, node, body, marker }, state, index) {
+    marker.setLatLng(state.at);
+    node.dataset.activity = state.activity;
+    node.style.setProperty("--charge", clamp(state.charge, 0, 1));
+    node.classList.toggle("gh-faded", view.unit !== null && view.unit !== index);
+    node.querySelector("use").setAttribute("href", `#gh-sign-${state.activity}`);
+    const full = amount(100 * state.charge, "%");
+    body.title = `${unit.name}: ${state.doing} ${state.place}, ${full} full`;
+    body.ariaLabel = body.title;
+  }
+
+  function stand(truck, offset) {
+    truck.body.style.translate = `${offset.x - width / 2}px ${offset.y - height / 2}px`;
+    truck.stem.style.width = `${Math.hypot(offset.x, offset.y)}px`;
+    truck.stem.style.rotate = `${Math.atan2(offset.x, -offset.y) - Math.PI / 2}rad`;
+  }
+
+  function arrange(states) {
+    const taken = [...stations.boxes];
+    const groups = grouped(trucks.length, (index) => states[index].station ?? `road ${index}`);
+    // Parked trucks choose first, so that one driving past does not push them about.
+    const isDriving = ([key]) => typeof key === "string";
+    for (const [, members] of [...groups].sort((a, b) => isDriving(a) - isDriving(b))) {
+      const place = map.project(states[members[0]].at);
+      // A pair stands side by side, rather than one on top and one beside it.
+      const shift = L.point(members.length % 2 ? 0 : -(width + 2) / 2, 0);
+      const offsets = [room[0].add(shift), ...room];
+      for (const index of members) {
+        const box = (offset) => ({ ...place.add(offset), width, height });
+        const isFree = (offset) => !taken.some((other) => overlaps(box(offset), other));
+        const offset = offsets.find(isFree) ?? room[0];
+        taken.push(box(offset));
+        stand(trucks[index], offset);
+      }
+    }
+  }
+
+  function update() {
+    const states = trucks.map((_, index) => fleet.state(index, view.seconds));
+    states.forEach((state, index) => show(trucks[index], state, index));
+    arrange(states);
+  }
+
+  view.watch(["seconds", "unit"], update);
+  map.on("zoomend", update);
+  return { name: "Trucks", layer: L.layerGroup(trucks.map(({ marker }) => marker)) };
+}

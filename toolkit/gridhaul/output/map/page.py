@@ -1,0 +1,142 @@
+"""A Folium map that carries its own Leaflet, scripts, styles and data, and so needs no server."""
+
+import base64
+import json
+import re
+from collections.abc import Iterator
+from importlib.resources import files
+from typing import Any
+
+import folium
+
+from gridhaul.output import style
+
+_ASSETS = files("gridhaul.output.map") / "assets"
+_LEAFLET = files("js_lib_leaflet") / "static" / "js_lib_leaflet"
+
+_STYLES = ("page", "map", "timeline")
+# They share one scope. Those that the others call while loading come first.
+_SCRIPTS = (
+    *("dom", "packing", "geometry", "clock", "fleet"),
+    *("roads", "feeder", "trips", "stations", "trucks"),
+    *("player", "strips", "panel", "relief", "legend", "main"),
+)
+_COLOURS = {
+    "ink": style.INK,
+    "muted": style.MUTED,
+    "grid": style.GRID,
+    "alert": style.ALERT,
+    "with": style.WITH_STORAGE,
+    **style.STATE_COLOURS,
+}
+
+# Folium's own links, left out until the user adds something that cannot work without them.
+_LINKS_NEEDED_BY = {
+    folium.Popup: {"jquery"},
+    folium.Icon: {"awesome_markers", "awesome_markers_css", "awesome_markers_font_css"},
+}
+
+
+class MapPage(folium.Map):
+    """The map of some data. More layers can be added as to any Folium map."""
+
+    def __init__(self, data: dict[str, Any]) -> None:
+        super().__init__(
+            location=data["stations"][0]["at"],
+            tiles=None,
+            zoom_control=False,
+            zoom_snap=0.25,
+        )
+        self.options |= {"min_zoom": 2, "max_zoom": 21}
+        self.default_js, self.default_css = [], []
+        self.add_child(_Content({**data, "colours": _COLOURS, "activities": style.STATE_LABELS}))
+
+    def render(self, **kwargs: Any) -> None:
+        added = list(_descendants(self))
+        needed: set[str] = set()
+        for kind, links in _LINKS_NEEDED_BY.items():
+            if any(isinstance(element, kind) for element in added):
+                needed |= links
+        for name, url in folium.Map.default_js:
+            if name in needed:
+                self.add_js_link(name, url)
+        for name, url in folium.Map.default_css:
+            if name in needed:
+                self.add_css_link(name, url)
+        self.glyphicons_css = folium.Map.glyphicons_css if "awesome_markers" in needed else ""
+
+        # Before the links, since Leaflet's plug-ins need Leaflet.
+        self.get_root().header.add_child(_Verbatim(_leaflet()), name="leaflet")
+        super().render(**kwargs)
+
+
+class _Verbatim(folium.Element):
+    """Text for the page. Folium would run it as a template, and with it any `{{ }}` in a name."""
+
+    def __init__(self, text: str) -> None:
+        super().__init__()
+        self.text = text
+
+    def render(self, **kwargs: Any) -> str:
+        return self.text
+
+
+class _Content(folium.MacroElement):
+    """Gridhaul's part of the page."""
+
+    def __init__(self, data: dict[str, Any]) -> None:
+        super().__init__()
+        self.data = data
+
+    def render(self, **kwargs: Any) -> None:
+        # With no "<" in it, nothing in the data can end its element.
+        data = json.dumps(self.data, ensure_ascii=False, allow_nan=False, separators=(",", ":"))
+        data = data.replace("<", "\\u003c")
+        # Folium's viewport forbids zooming the page, which readers with poor sight need.
+        head = (
+            '<meta name="viewport" content="width=device-width, initial-scale=1, '
+            'maximum-scale=5, user-scalable=yes">\n<link rel="icon" href="data:,">\n'
+            f"<style>\n{_read(_STYLES, 'css')}</style>"
+        )
+        body = (
+            f"{_read(('page',), 'html')}"
+            f'<script type="application/json" id="gh-data">{data}</script>'
+        )
+        script = (
+            f'(() => {{\n"use strict";\n{_read(_SCRIPTS, "js")}\n'
+            f'start({self._parent.get_name()}, JSON.parse(byId("data").textContent));\n}})();'
+        )
+        page = self.get_root()
+        for part, text in ((page.header, head), (page.html, body), (page.script, script)):
+            part.add_child(_Verbatim(text), name=self.get_name())
+
+
+def _read(names: tuple[str, ...], ending: str) -> str:
+    return "\n".join((_ASSETS / f"{name}.{ending}").read_text(encoding="utf-8") for name in names)
+
+
+def _leaflet() -> str:
+    """Leaflet's script and styles, with the pictures of its layer switch and markers inlined."""
+    script = (_LEAFLET / "leaflet.js").read_text(encoding="utf-8")
+    script = script.split("//# sourceMappingURL")[0]
+    styles = (_LEAFLET / "leaflet.css").read_text(encoding="utf-8")
+    styles = re.sub(r"images/([\w-]+\.png)", lambda match: _picture(match[1]), styles)
+    marker = {
+        "imagePath": "data:",
+        "iconUrl": _picture("marker-icon.png").removeprefix("data:"),
+        "iconRetinaUrl": _picture("marker-icon-2x.png").removeprefix("data:"),
+        "shadowUrl": _picture("marker-shadow.png").removeprefix("data:"),
+    }
+    script += f"L.Icon.Default.mergeOptions({json.dumps(marker)});"
+    return f"<style>{styles}</style>\n<script>{script}</script>"
+
+
+def _picture(name: str) -> str:
+    content = base64.b64encode((_LEAFLET / "images" / name).read_bytes()).decode("ascii")
+    return f"data:image/png;base64,{content}"
+
+
+def _descendants(element: folium.Element) -> Iterator[folium.Element]:
+    for child in element._children.values():
+        yield child
+        yield from _descendants(child)
