@@ -1,1 +1,23 @@
-"""output."""
+"""Plans as tables, and everything that is written from them: folder, map, charts and exports."""
+
+from gridhaul.output.build import build_plan
+from gridhaul.output.csv_file import write_csv
+from gridhaul.output.exports import export
+from gridhaul.output.folder import check_folder, write_folder
+from gridhaul.output.network import NetworkLayers, network_layers
+from gridhaul.output.plan import Plan
+from gridhaul.output.read import read_plan
+from gridhaul.output.save import check_plan_folder
+
+__all__ = [
+    "NetworkLayers",
+    "Plan",
+    "build_plan",
+    "check_folder",
+    "check_plan_folder",
+    "export",
+    "network_layers",
+    "read_plan",
+    "write_csv",
+    "write_folder",
+]

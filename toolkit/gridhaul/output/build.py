@@ -1,0 +1,212 @@
+"""Turns an audited schedule into a Plan: arrays and indices in, named tables out."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from gridhaul.output.network import network_layers
+from gridhaul.output.plan import FORMAT_VERSION, Plan
+from gridhaul.output.trips import trip_layer
+
+if TYPE_CHECKING:
+    from gridhaul.audit import Audit
+    from gridhaul.case import Case
+    from gridhaul.feeder.interface import Flows
+    from gridhaul.schedule import Schedule, Takeover
+
+# Far finer than any tolerance of the audit, yet a plan in memory equals its short, saved form.
+_DECIMALS = 6
+_UNIT_FIGURES = ("power_kw", "energy_kwh", "soc_min", "soc_max", "soc_start", "hookup_minutes")
+
+
+def build_plan(
+    case: Case,
+    schedule: Schedule,
+    audit: Audit,
+    *,
+    method: str,
+    status: str,
+    lower_bound: float | None,
+    gap: float | None,
+    seconds: float,
+    takeover: Takeover | None = None,
+    earlier: Plan | None = None,
+) -> Plan:
+    """The plan of a schedule. If the audit found a fault it is `invalid`, whatever `status` says.
+
+    After a `takeover`, the trips begun before it keep the routes of the `earlier` plan.
+    """
+    layers = network_layers(case)
+    trips, kept = audit.trips, None
+    if takeover is not None and earlier is not None:
+        trips = tuple(trip for trip in trips if trip.step + 1 >= takeover.step)
+        kept = earlier.trips[earlier.trips["depart"] < case.timeline.edges[takeover.step]]
+
+    summary = {
+        "format_version": FORMAT_VERSION,
+        "name": case.name,
+        "method": method,
+        "status": status if audit.valid else "invalid",
+        "cost": audit.cost,
+        "cost_without_storage": audit.cost_without_storage,
+        "lower_bound": lower_bound,
+        "gap": gap,
+        "seconds": round(seconds, 3),
+        **audit.ledger,
+        **_setting(case),
+        "feeder_schematic": layers.schematic,
+        "roads_credit": layers.roads_credit,
+        "faults": [asdict(fault) for fault in audit.faults],
+        "warnings": [note.text for note in case.notes if note.level == "warning"],
+        "jobs": audit.jobs,
+        "relief": audit.relief,
+        "replanned": None,  # `replan` records here what it took over
+    }
+    units = {"name": [unit.name for unit in case.units]} | {
+        name: [float(getattr(unit, name)) for unit in case.units] for name in _UNIT_FIGURES
+    }
+    profiles = np.arange(len(layers.speed_factor))
+    return Plan(
+        summary=json_ready(summary),
+        dispatch=_dispatch(case, schedule, audit.soc_kwh),
+        trips=trip_layer(case, trips, kept),
+        stations=layers.stations,
+        units=pd.DataFrame(units),
+        steps=_steps(case, audit),
+        buses=layers.buses,
+        lines=layers.lines,
+        roads=layers.roads,
+        bus_steps=_bus_steps(layers.buses["name"], audit),
+        line_steps=_line_steps(layers.lines["name"], audit),
+        road_steps=_by_step("profile", profiles, speed_factor=layers.speed_factor.T),
+        job_steps=_job_steps(case, audit.served_kw),
+    )
+
+
+def json_ready(value: Any) -> Any:
+    """Nested values as strict JSON has them: plain types, and None for NaN and infinity."""
+    if isinstance(value, dict):
+        return {key: json_ready(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [json_ready(item) for item in value]
+    if isinstance(value, np.generic):
+        value = value.item()
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _setting(case: Case) -> dict[str, Any]:
+    timeline = case.timeline
+    return {
+        "objective": case.objective,
+        "currency": case.currency,
+        "timezone": str(timeline.start.tz),
+        "start": timeline.start.isoformat(),
+        "step_minutes": timeline.step_minutes,
+        "steps": timeline.steps,
+        "limits": case.limits.model_dump(),
+    }
+
+
+def _dispatch(case: Case, schedule: Schedule, soc_kwh: np.ndarray) -> pd.DataFrame:
+    def named(indices: np.ndarray, things: Sequence[Any]) -> np.ndarray:
+        names = np.array([*(thing.name for thing in things), ""], dtype=object)
+        return names[indices].T.ravel()  # ON_ROAD and NO_JOB are -1, the last name
+
+    def figures(values: np.ndarray) -> np.ndarray:
+        return np.round(values, _DECIMALS).T.ravel() + 0.0  # the sum turns -0.0 into 0.0
+
+    steps = np.repeat(np.arange(case.timeline.steps), len(case.units))
+    return pd.DataFrame(
+        {
+            "unit": [unit.name for unit in case.units] * case.timeline.steps,
+            "step": steps,
+            "time": case.timeline.times.as_unit("ns")[steps],
+            "station": named(schedule.station, case.stations),
+            "p_kw": figures(schedule.p_kw),
+            "q_kvar": figures(schedule.q_kvar),
+            "soc_kwh": figures(soc_kwh),
+            "job": named(schedule.job, case.jobs),
+            "job_kw": figures(schedule.job_kw),
+        }
+    )
+
+
+def _steps(case: Case, audit: Audit) -> pd.DataFrame:
+    columns = {
+        "step": np.arange(case.timeline.steps),
+        "time": case.timeline.times.as_unit("ns"),
+        "price": np.asarray(case.price, float),
+    }
+    for ending, flows in _both(audit):
+        columns[f"loss_kw{ending}"] = flows.loss_kw
+        columns[f"source_kw{ending}"] = flows.source_kw
+        columns[f"voltage_min_pu{ending}"] = flows.voltage_pu.min(axis=1)
+        columns[f"voltage_max_pu{ending}"] = flows.voltage_pu.max(axis=1)
+        loading = np.abs(flows.loading_percent)
+        columns[f"loading_max_percent{ending}"] = np.fmax.reduce(loading, axis=1, initial=np.nan)
+    return pd.DataFrame(columns)
+
+
+def _bus_steps(names: pd.Series, audit: Audit) -> pd.DataFrame:
+    columns = {}
+    for ending, flows in _both(audit):
+        high = _highest(flows.voltage_pu, audit.node_bus, len(names))
+        low = -_highest(-flows.voltage_pu, audit.node_bus, len(names))
+        columns[f"voltage_pu{ending}"] = np.where(high - 1 > 1 - low, high, low)
+    return _by_step("bus", names.to_numpy(), **columns)
+
+
+def _line_steps(names: pd.Series, audit: Audit) -> pd.DataFrame:
+    columns = {}
+    for ending, flows in _both(audit):
+        loading = _highest(np.abs(flows.loading_percent), audit.terminal_branch, len(names))
+        columns[f"loading_percent{ending}"] = loading
+    return _by_step("line", names.to_numpy(), **columns)
+
+
+def _job_steps(case: Case, served_kw: np.ndarray) -> pd.DataFrame:
+    demand_kw = np.reshape([job.demand_kw for job in case.jobs], (-1, case.timeline.steps))
+    served_kw = np.reshape(served_kw, demand_kw.shape)
+    wanted = demand_kw > 0
+    begun = np.logical_or.accumulate(wanted, axis=1)
+    not_over = np.logical_or.accumulate(wanted[:, ::-1], axis=1)[:, ::-1]
+    steps, jobs = np.nonzero((begun & not_over).T)
+    stations = [case.stations[job.station].name for job in case.jobs]
+    return pd.DataFrame(
+        {
+            "step": steps,
+            "job": np.array([job.name for job in case.jobs], dtype=object)[jobs],
+            "station": np.array(stations, dtype=object)[jobs],
+            "demand_kw": demand_kw[jobs, steps].astype(float),
+            "served_kw": served_kw[jobs, steps].astype(float),
+        }
+    )
+
+
+def _both(audit: Audit) -> list[tuple[str, Flows]]:
+    """The flows with and without storage, each with the ending of its columns."""
+    return [("", audit.after), ("_without_storage", audit.before)]
+
+
+def _highest(values: np.ndarray, owner: np.ndarray, count: int) -> np.ndarray:
+    """The highest of each owner's columns, by row. NaN for an owner that has none."""
+    highest = np.full((len(values), count), np.nan)
+    if len(owner):
+        order = np.argsort(owner, kind="stable")
+        owners, starts = np.unique(owner[order], return_index=True)
+        highest[:, owners] = np.maximum.reduceat(values[:, order], starts, axis=1)
+    return highest
+
+
+def _by_step(key: str, names: np.ndarray, **values: np.ndarray) -> pd.DataFrame:
+    """A long table of arrays that are indexed [step, element]."""
+    steps = len(next(iter(values.values())))
+    index = {"step": np.repeat(np.arange(steps), len(names)), key: np.tile(names, steps)}
+    figures = {name: array.astype(float).ravel() for name, array in values.items()}
+    return pd.DataFrame(index | figures)

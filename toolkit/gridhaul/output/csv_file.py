@@ -1,0 +1,25 @@
+"""Writes tables as CSV files that are safe to open in a spreadsheet."""
+
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from gridhaul.scenario.tables import guard_text
+
+
+def write_csv(table: pd.DataFrame, path: str | Path) -> None:
+    """Write UTF-8, with times in ISO 8601 and an apostrophe before text that would be run."""
+    cells = pd.DataFrame({index: _cells(column) for index, (_, column) in enumerate(table.items())})
+    header = [guard_text(str(name)) for name in table.columns]
+    cells.to_csv(path, header=header, index=False, encoding="utf-8", lineterminator="\n")
+
+
+def _cells(column: pd.Series) -> pd.Series:
+    return column if pd.api.types.is_numeric_dtype(column) else column.astype(object).map(_cell)
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, pd.Timestamp):
+        return value.isoformat()
+    return guard_text(value) if isinstance(value, str) else value

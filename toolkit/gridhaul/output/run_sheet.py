@@ -1,0 +1,190 @@
+"""A unit's day on one printed page: when to leave, by which streets, and what power until when."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from gridhaul.errors import InputError
+from gridhaul.output.orders import NARROW_BAND, Order, unit_orders
+from gridhaul.output.pages import render
+from gridhaul.output.plan import Plan
+from gridhaul.output.states import state_runs
+from gridhaul.output.wording import Clock, figure
+
+# What fits on A4 and on Letter at full size, in lines of the table.
+_PAGE_LINES = 46
+_HEAD_AND_FOOT_LINES = 11
+_LETTERS_IN_LINE = 95
+_SMALLEST_TYPE = 0.62  # of full size; past this a second page is easier to read
+_ORDERS_A_STOP = 2  # the type shrinks before a stop is cut to fewer, on average
+_SHORTEST_UNNAMED_KM = 0.15  # slip roads and roundabouts are not worth a mention
+_MOST_FAULTS = 3
+_VERBS = {"charging": "Charge", "feeding": "Feed the grid", "idle": "Stand by"}
+
+
+@dataclass(frozen=True)
+class _Drive:
+    step: int
+    leave: str
+    headline: str
+    streets: str
+    soc_percent: float
+
+    def lines(self, size: float) -> float:
+        """The height of the trip's row, when the type has this size."""
+        letters = _LETTERS_IN_LINE / size
+        return 0.3 + 0.85 * sum(math.ceil(len(t) / letters) for t in (self.headline, self.streets))
+
+
+def run_sheet(plan: Plan, name: str) -> str:
+    """The run sheet of the unit with this name, as a page that needs no other file."""
+    units = plan.units[plan.units["name"] == name]
+    if units.empty:
+        known = ", ".join(f'"{unit}"' for unit in plan.units["name"])
+        raise InputError(f'The plan has no unit "{name}". Its units are {known}.')
+    unit = units.iloc[0]
+    clock = Clock(plan.timeline)
+    rows = plan.dispatch[plan.dispatch["unit"] == name]
+    trips = plan.trips[plan.trips["unit"] == name]
+    percent = 100 * rows["soc_kwh"].to_numpy() / unit["energy_kwh"]
+
+    drives = [_drive(trip, clock, percent) for trip in trips.itertuples()]
+    notices = _notices(plan, name, clock)
+    other_lines = _HEAD_AND_FOOT_LINES + 1.5 * len(notices)
+    spare = _PAGE_LINES - other_lines - sum(drive.lines(1) for drive in drives)
+    most = max(int(spare), _ORDERS_A_STOP * (len(drives) + 1))
+    orders = unit_orders(rows, unit["power_kw"], most)
+    entries = [_order_entry(order, unit, clock) for order in orders]
+    entries += [vars(drive) | {"state": "driving"} for drive in drives]
+
+    return render(
+        "run_sheet.html",
+        summary=plan.summary,
+        valid=plan.valid,
+        unit=unit.to_dict(),
+        clock=clock,
+        notices=notices,
+        start=rows["station"].iloc[0],
+        end=rows["station"].iloc[-1],
+        end_percent=percent[-1],
+        trips=len(trips),
+        km=trips["km"].sum(),
+        strip=state_runs(rows),
+        entries=sorted(entries, key=lambda entry: entry["step"]),
+        size=_type_size(other_lines + len(orders), drives),
+    )
+
+
+def _type_size(lines: float, drives: Sequence[_Drive]) -> float:
+    """The largest type in which these lines and the trips fit on the page."""
+    size = 1.0
+    while size > _SMALLEST_TYPE:
+        if size * (lines + sum(drive.lines(size) for drive in drives)) <= _PAGE_LINES:
+            break
+        size -= 0.02
+    return round(size, 2)
+
+
+def _drive(trip: Any, clock: Clock, percent: Sequence[float]) -> _Drive:
+    step, connect = clock.edges.searchsorted([trip.depart, trip.connect])
+    arrive = (trip.arrive.tz_convert("UTC").ceil("min")).tz_convert(trip.arrive.tz)
+    headline = (
+        f"Leave {trip.origin} for {trip.destination}, {figure(trip.km, 'km', 1)}. "
+        f"Arrive {clock(min(arrive, trip.connect))}, be connected by {clock(trip.connect)}."
+    )
+    return _Drive(step, clock(trip.depart), headline, _streets(trip.streets), percent[connect - 1])
+
+
+def _streets(streets: Sequence[Sequence[Any]]) -> str:
+    """Every named street in driving order, each with the distance to go on it."""
+    legs: list[list[Any]] = []
+    for name, km in streets:
+        if legs and (name == legs[-1][0] or (not name and km < _SHORTEST_UNNAMED_KM)):
+            legs[-1][1] += km
+        else:
+            legs.append([name, km])
+    if not any(name for name, _ in legs):
+        return ""
+    return " → ".join(f"{name or 'unnamed road'} ({_distance(km)})" for name, km in legs)
+
+
+def _distance(km: float) -> str:
+    return figure(km, "km", 1) if km >= 0.995 else f"{max(round(km * 100), 1) * 10} m"
+
+
+def _order_entry(order: Order, unit: pd.Series, clock: Clock) -> dict[str, Any]:
+    state = next(iter(order.states)) if len(order.states) == 1 else "mixed"
+    # The verb gives the direction, so only a mixed order needs signs.
+    sign = -1 if state == "charging" else 1
+    has_kvar = max(map(abs, order.kvar_range)) >= 0.5
+    action = _VERBS.get(state, "Vary, step by step")
+    if state == "job":
+        action = f"Serve {order.job}"
+    elif state == "idle" and has_kvar:
+        action = "Reactive power only"
+    band = NARROW_BAND * unit["power_kw"]
+    decimals = 1 if unit["power_kw"] < 100 else 0
+    kw_range = sorted(sign * kw for kw in order.kw_range)
+    return {
+        "step": order.first,
+        "state": state,
+        "since": clock(clock.edges[order.first]),
+        "until": clock(clock.edges[order.stop]),
+        "station": order.station,
+        "action": action,
+        "kw": "" if state == "idle" else figure(sign * order.kw, decimals=decimals),
+        "kw_range": _range(kw_range, band, decimals),
+        "kvar": figure(order.kvar, decimals=decimals) if has_kvar else "",
+        "kvar_range": _range(order.kvar_range, band, decimals),
+        "soc_percent": 100 * order.soc_kwh / unit["energy_kwh"],
+    }
+
+
+def _range(ends: Sequence[float], band: float, decimals: int) -> str:
+    low, high = ends
+    if not high - low > band:
+        return ""
+    return f"{figure(low, decimals=decimals)} to {figure(high, decimals=decimals)}"
+
+
+def _notices(plan: Plan, name: str, clock: Clock) -> list[str]:
+    """What the crew should know before the orders: faults, a re-plan, and what the day is for."""
+    summary = plan.summary
+    faults = [fault["message"] for fault in summary["faults"] if fault["unit"] in (name, None)]
+    notices = faults[:_MOST_FAULTS]
+    if not plan.valid:
+        notices.append("INVALID.txt in the plan's folder lists every fault.")
+    if record := summary["replanned"]:
+        at = clock(clock.edges[record["step"]])
+        resting = any(unit["name"] == name and not unit["in_service"] for unit in record["units"])
+        status = " This unit is out of service from then on." if resting else ""
+        notices.append(f"Planned anew from {at}, in place of the earlier sheet.{status}")
+
+    served = set(plan.dispatch.loc[plan.dispatch["unit"] == name, "job"])
+    for job in (job for job in summary["jobs"] if job["name"] in served):
+        steps = plan.job_steps.loc[plan.job_steps["job"] == job["name"], "step"]
+        if len(steps):
+            notices.append(
+                f"Job {job['name']} at {job['station']}, {clock(clock.edges[steps.min()])} to "
+                f"{clock(clock.edges[steps.max() + 1])}: the fleet serves "
+                f"{figure(job['served_kwh'])} of its {figure(job['demand_kwh'], 'kWh')}."
+            )
+    if summary["limits"]["relieve"] and summary["relief"]:
+        notices.append(_relief_notice(plan, clock))
+    return notices
+
+
+def _relief_notice(plan: Plan, clock: Clock) -> str:
+    limits, steps, rows = plan.summary["limits"], plan.steps, plan.summary["relief"]
+    outside = steps["step"][
+        (steps["loading_max_percent_without_storage"] > limits["loading_max_percent"])
+        | (steps["voltage_min_pu_without_storage"] < limits["voltage_min_pu"])
+        | (steps["voltage_max_pu_without_storage"] > limits["voltage_max_pu"])
+    ]
+    named = ", ".join(f"{row['kind']} of {row['element']}" for row in rows[:2])
+    more = f" and {len(rows) - 2} more" if len(rows) > 2 else ""
+    first, last = clock(clock.edges[outside.min()]), clock(clock.edges[outside.max() + 1])
+    return f"Keep to the power from {first} to {last}: the fleet works against {named}{more}."

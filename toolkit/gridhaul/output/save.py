@@ -1,0 +1,67 @@
+"""Writes the plan folder."""
+
+import json
+import re
+import unicodedata
+from collections.abc import Sequence
+from pathlib import Path
+
+from gridhaul.output.csv_file import write_csv
+from gridhaul.output.exports import FORMATS
+from gridhaul.output.folder import check_folder, write_folder
+from gridhaul.output.geopackage import write_geopackage
+from gridhaul.output.plan import Plan
+from gridhaul.output.trips import TRIP_COLUMNS
+from gridhaul.output.wording import INVALID_NOTICE
+
+_KIND = "plan"
+_FILES = (
+    "summary.json",
+    "dispatch.csv",
+    "trips.csv",
+    "stations.csv",
+    "plan.gpkg",
+    "map.html",
+    "chart.png",
+    "INVALID.txt",
+)
+_RUN_SHEETS = "run_sheets"
+_LONGEST_NAME = 40
+
+
+def check_plan_folder(folder: str | Path, units: Sequence[str] = ()) -> None:
+    """Raise InputError now, before the solve, if a plan of these units could not be saved."""
+    check_folder(folder, _KIND, [*_FILES, *_run_sheet_files(units)])
+
+
+def save_plan(plan: Plan, folder: str | Path) -> Path:
+    """Write the plan in place of any earlier one, and of the exports made of that one."""
+    units = list(plan.units["name"])
+    with write_folder(folder, _KIND, outdates=FORMATS) as stage:
+        summary = json.dumps(plan.summary, indent=2, ensure_ascii=False, allow_nan=False)
+        (stage / "summary.json").write_text(summary + "\n", encoding="utf-8")
+        write_csv(plan.dispatch, stage / "dispatch.csv")
+        write_csv(plan.trips[list(TRIP_COLUMNS)], stage / "trips.csv")
+        write_csv(plan.stations.drop(columns="geometry"), stage / "stations.csv")
+        write_geopackage(plan, stage / "plan.gpkg")
+        plan.map().save(stage / "map.html")
+        # The lightest compression is several times as quick, for a file a fifth larger.
+        plan.plot().savefig(stage / "chart.png", format="png", pil_kwargs={"compress_level": 1})
+
+        (stage / _RUN_SHEETS).mkdir()
+        for unit, name in zip(units, _run_sheet_files(units), strict=True):
+            (stage / name).write_text(plan.run_sheet(unit), encoding="utf-8")
+        if not plan.valid:
+            lines = [INVALID_NOTICE, "", *(fault["message"] for fault in plan.summary["faults"])]
+            (stage / "INVALID.txt").write_text("\n".join(lines) + "\n", encoding="utf-8")
+    return Path(folder).expanduser()
+
+
+def _run_sheet_files(units: Sequence[str]) -> list[str]:
+    """The unit's number makes each name distinct. Of its name only plain letters are trusted."""
+    files = []
+    for number, unit in enumerate(units, start=1):
+        plain = unicodedata.normalize("NFKD", unit).encode("ascii", "ignore").decode()
+        words = re.findall("[a-z0-9]+", plain[:_LONGEST_NAME].lower())
+        files.append(f"{_RUN_SHEETS}/{'-'.join([f'{number:02}', *words])}.html")
+    return files

@@ -1,0 +1,89 @@
+"""One look for charts, map and run sheets, in colours that colour-blind readers can tell apart."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+INK = "#1f2933"
+MUTED = "#66717e"
+GRID = "#e4e7eb"
+ALERT = "#b3261e"  # limits, faults and invalid plans
+WITH_STORAGE = "#0072b2"
+WITHOUT_STORAGE = "#8a939e"
+
+# Paul Tol's "muted" set, darkest first. A larger fleet repeats it, so always show names too.
+UNIT_COLOURS = (
+    "#332288",
+    "#44aa99",
+    "#882255",
+    "#999933",
+    "#aa4499",
+    "#117733",
+    "#cc6677",
+    "#88ccee",
+    "#ddcc77",
+)
+
+# Okabe and Ito's set. The keys are the values of `unit_states`.
+STATE_COLOURS = {
+    "charging": "#56b4e9",
+    "feeding": "#e69f00",
+    "job": "#009e73",
+    "driving": "#3b4252",
+    "idle": "#dde1e6",
+}
+STATE_LABELS = {
+    "charging": "Charging",
+    "feeding": "Feeding the grid",
+    "job": "Serving a job",
+    "driving": "On the road",
+    "idle": "Standing by",
+}
+
+_CHART_SETTINGS: dict[Any, Any] = {
+    "axes.axisbelow": True,
+    "axes.edgecolor": "#b8bfc7",
+    "axes.facecolor": "white",
+    "axes.formatter.useoffset": False,
+    "axes.labelcolor": MUTED,
+    "axes.spines.right": False,
+    "axes.spines.top": False,
+    "axes.titlelocation": "left",
+    "axes.titlesize": 10,
+    "axes.titleweight": "bold",
+    "figure.facecolor": "white",
+    "font.size": 9,
+    "grid.color": GRID,
+    "legend.frameon": False,
+    "lines.linewidth": 1.5,
+    "text.color": INK,
+    "text.parse_math": False,  # a name such as "$5 lot $2" is text, not a formula
+    "text.usetex": False,
+    "xtick.color": "#b8bfc7",
+    "xtick.labelcolor": MUTED,
+    "ytick.color": "#b8bfc7",
+    "ytick.labelcolor": MUTED,
+}
+
+
+def unit_colour(index: int) -> str:
+    """The colour of the unit in that row of the plan's units."""
+    return UNIT_COLOURS[index % len(UNIT_COLOURS)]
+
+
+@contextmanager
+def chart(width_in: float, height_in: float, **options: Any) -> Iterator[Figure]:
+    """A new figure to draw on in Gridhaul's style. Matplotlib's settings are restored after."""
+    import matplotlib
+
+    from gridhaul.output.figure import ChartFigure
+
+    with matplotlib.rc_context(_CHART_SETTINGS):
+        figure = ChartFigure(figsize=(width_in, height_in), **options)
+        yield figure
+        figure.widen_fonts()
