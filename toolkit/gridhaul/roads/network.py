@@ -1,0 +1,45 @@
+"""The roads that one truck may use."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from gridhaul.roads.streets import Streets
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+OSM_CREDIT = "© OpenStreetMap contributors"
+
+
+@dataclass(frozen=True, eq=False)
+class RoadNetwork:
+    """Streets, the turns that are banned between them, and where a truck can get to."""
+
+    streets: Streets
+    banned_turns: tuple[tuple[int, ...], ...]  # edges that may not be driven in this order
+    reachable: np.ndarray  # [street], a truck can both get there and get away
+    zone: np.ndarray  # [street], which area closed to through traffic it is in; 0 for none
+    credit: str
+
+    @property
+    def node_count(self) -> int:
+        return len(np.unique(self.streets.tail))
+
+    @property
+    def edge_count(self) -> int:
+        return int(np.count_nonzero(self.streets.speed_kph))
+
+    @property
+    def bounds(self) -> tuple[float, float, float, float]:
+        """West, south, east and north."""
+        west, south = self.streets.lonlat.min(axis=0).tolist()
+        east, north = self.streets.lonlat.max(axis=0).tolist()
+        return west, south, east, north
+
+    def to_graph(self) -> "nx.MultiDiGraph":
+        """The roads as an osmnx graph, which `roads.graph` or a GraphML file can bring back."""
+        from gridhaul.roads.graph_out import to_graph
+
+        return to_graph(self.streets, self.banned_turns, self.credit)

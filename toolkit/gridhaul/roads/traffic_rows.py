@@ -1,0 +1,211 @@
+"""Reads a traffic table: which road each row names, and how fast it says that road is."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from gridhaul.errors import InputError
+from gridhaul.notes import Notes
+from gridhaul.roads.tags import KPH_PER_MPH
+from gridhaul.scenario.road_spec import Roads
+from gridhaul.scenario.tables import Table, read_table
+
+# The ways to name a road, in order of precedence.
+KINDS = ("pair", "sensor", "way", "class")
+
+_FROM = ("u", "from_node", "start_node", "osm_start_node_id", "from")
+_TO = ("v", "to_node", "end_node", "osm_end_node_id", "to")
+_GEOMETRY = ("geometry", "wkt", "geom", "the_geom", "link_points")
+_X = ("lon", "longitude", "lng", "long", "x")
+_Y = ("lat", "latitude", "y")
+_BEARING = ("bearing", "heading", "direction", "dir")
+_WAY = ("osmid", "osm_id", "osm_way_id", "way_id", "way")
+_CLASS = ("highway", "road_class", "class")
+_BARE_SPEED = ("speed", "average_speed", "avg_speed", "mean_speed", "max_speed", "value")
+_UNIT_HEADERS = {
+    "kph": re.compile(r"(speed)?(mean|avg|average)?(speed)?(kph|kmh|kmph)(mean|avg)?"),
+    "mph": re.compile(r"(speed)?(mean|avg|average)?(speed)?mph(mean|avg)?"),
+    "factor": re.compile(r"(speed)?factor"),
+}
+_SPEED_TYPES = {"scale": "factor", "km/h": "kph"}  # as r5r writes them
+_GIS_SUFFIXES = (".geojson", ".gpkg", ".shp")
+_MAX_KPH = 250
+_MAX_FACTOR = 5
+
+
+@dataclass(frozen=True, eq=False)
+class TrafficRows:
+    """The rows of a traffic table that give a speed."""
+
+    table: Table
+    roads: list[tuple[str, ...]]  # each road that is named: its kind, then the cells that name it
+    road: np.ndarray  # [row], into roads
+    # A row's speed is `kph + factor * the normal speed`; the one that it does not give is 0.
+    kph: np.ndarray
+    factor: np.ndarray
+
+
+def read_traffic_rows(spec: Roads, notes: Notes) -> TrafficRows:
+    """Read `spec.traffic`, or say what it lacks."""
+    table = _open(spec.traffic, spec.traffic_crs, notes)
+    naming = _naming_columns(table)
+    speeds = _speeds_by_unit(table, spec.traffic_unit, notes)
+    kph = np.where(np.isnan(speeds["kph"]), KPH_PER_MPH * speeds["mph"], speeds["kph"])
+    factor = np.where(np.isnan(kph), speeds["factor"], np.nan)
+    refuse_rows(table, (kph < 0) | (factor < 0), "a speed below 0. Use 0 to close a road")
+    refuse_rows(table, kph > _MAX_KPH, f"a speed over {_MAX_KPH} km/h. Check its unit")
+    refuse_rows(
+        table, factor > _MAX_FACTOR, f"a factor over {_MAX_FACTOR}. Write 0.5, not 50, for 50%"
+    )
+
+    given = ~(np.isnan(kph) & np.isnan(factor))
+    if not given.all():
+        notes.warn(f"{table.name}: rows with no speed were left out ({lines(table, ~given)}).")
+        table = table.select(given)
+    roads, road = _named_roads(table, naming)
+    return TrafficRows(table, roads, road, np.nan_to_num(kph[given]), np.nan_to_num(factor[given]))
+
+
+def lines(table: Table, rows: np.ndarray) -> str:
+    """Names the first few of the rows marked in `rows`, by their line in the file."""
+    marked = np.flatnonzero(rows)
+    shown = ", ".join(str(table.line(row)) for row in marked[:5])
+    more = f" and {len(marked) - 5:,} more" if len(marked) > 5 else ""
+    return f"{'line' if len(marked) == 1 else 'lines'} {shown}{more}"
+
+
+def refuse_rows(table: Table, rows: np.ndarray, cause: str) -> None:
+    """Raise for the rows marked in `rows`, if there are any."""
+    if rows.any():
+        raise InputError(f"{table.name}, {lines(table, rows)}: {cause}.")
+
+
+def _open(source: Path | pd.DataFrame | None, crs: str | None, notes: Notes) -> Table:
+    assert source is not None
+    if isinstance(source, Path) and source.suffix.lower() in _GIS_SUFFIXES:
+        source = _read_layer(source)
+    if isinstance(source, pd.DataFrame) and hasattr(source, "to_wkt"):
+        if source.crs is not None and crs is None:
+            source = source.to_crs(4326)
+        source = source.to_wkt().rename(columns={source.geometry.name: "geometry"})
+    expect = (*_FROM[:1], *_TO[:1], *_GEOMETRY, *_X[:2], *_Y[:2], *_WAY, *_CLASS)
+    return read_table(source, notes, expect=(*expect, "time", "speed_kph", "speed_mph", "factor"))
+
+
+def _read_layer(path: Path) -> pd.DataFrame:
+    import pyogrio
+    from pyogrio.errors import DataLayerError, DataSourceError
+
+    if not path.is_file():
+        raise InputError(f"There is no file {path}. Check roads.traffic.")
+    try:
+        layers = pyogrio.list_layers(path)[:, 0]
+        if len(layers) > 1:
+            raise InputError(
+                f"{path.name} has the layers {', '.join(layers)}. Save the traffic on its own."
+            )
+        return pyogrio.read_dataframe(path, datetime_as_string=True)
+    except (DataSourceError, DataLayerError) as error:
+        raise InputError(f"{path.name} cannot be read as a GIS layer: {error}") from error
+
+
+def _naming_columns(table: Table) -> list[tuple[str, list[str]]]:
+    """Each kind of name that the table has, in order of precedence, with its columns."""
+    choices = [
+        ("pair", [table.find(*_FROM), table.find(*_TO)]),
+        ("sensor", [table.find(*_GEOMETRY)]),
+        ("sensor", [table.find(*_X), table.find(*_Y)]),
+        ("way", [table.find(*_WAY)]),
+        ("class", [table.find(*_CLASS)]),
+    ]
+    naming = [(kind, list(filter(None, found))) for kind, found in choices if all(found)]
+    if not naming:
+        raise InputError(
+            f"{table.name} does not say which road each row is for. Give it one row for each road "
+            "and time, with the columns u and v (nodes), geometry or lon and lat (a sensor), osmid "
+            f"(a way) or highway (a class). Its columns are {_headers(table)}."
+        )
+    return naming
+
+
+def _named_roads(
+    table: Table, naming: list[tuple[str, list[str]]]
+) -> tuple[list[tuple[str, ...]], np.ndarray]:
+    """The distinct roads, and each row's. A row is read by the most exact name that it has."""
+    bearing = table.find(*_BEARING)
+    bearings = table.text(bearing) if bearing else [""] * len(table)
+    numbers: dict[tuple[str, ...], int] = {}
+    road = np.full(len(table), -1)
+    partial = np.zeros(len(table), dtype=bool)
+    for kind, columns in naming:
+        for row, cells in enumerate(zip(*map(table.text, columns), strict=True)):
+            if road[row] >= 0 or not any(cells):
+                continue
+            partial[row] |= not all(cells)
+            if kind == "sensor":
+                name = (kind, bearings[row], *cells)
+            else:
+                name = (kind, *(cell.strip().lower().removesuffix(".0") for cell in cells))
+            road[row] = numbers.setdefault(name, len(numbers))
+    wanted = " or ".join(" and ".join(columns) for _, columns in naming)
+    refuse_rows(table, partial | (road < 0), f"no road is named. Fill in {wanted}")
+    return list(numbers), road
+
+
+def _speeds_by_unit(table: Table, stated_unit: str | None, notes: Notes) -> dict[str, np.ndarray]:
+    """Each row's value in km/h, in mph and as a factor; NaN where it gives none."""
+    speeds = {unit: np.full(len(table), np.nan) for unit in _UNIT_HEADERS}
+    columns = {}
+    for unit, pattern in _UNIT_HEADERS.items():
+        found = [name for name in table.columns if pattern.fullmatch(_letters(name))]
+        if len(found) > 1:
+            raise InputError(f"{table.name} has speeds in {' and '.join(found)}. Keep one of them.")
+        if found:
+            columns[unit], speeds[unit] = found[0], table.numbers(found[0])
+    if not columns:
+        return _bare_speeds(table, stated_unit)
+    if stated_unit is not None and stated_unit not in columns:
+        raise InputError(
+            f"roads.traffic_unit is {stated_unit}, but {table.name} has the column "
+            f"{' and '.join(columns.values())}. Remove the key or correct the header."
+        )
+    twice = np.sum([~np.isnan(values) for values in speeds.values()], axis=0) > 1
+    if twice.any():
+        notes.warn(
+            f"{table.name}: where a row gives its speed twice ({lines(table, twice)}), the first "
+            f"of {', '.join(columns.values())} was used."
+        )
+    return speeds
+
+
+def _bare_speeds(table: Table, stated_unit: str | None) -> dict[str, np.ndarray]:
+    """The values of a column whose header has no unit."""
+    column, type_column = table.find(*_BARE_SPEED), table.find("speed_type")
+    if column is None:
+        raise InputError(
+            f"{table.name} has no column speed_kph, speed_mph or factor. "
+            f"Its columns are {_headers(table)}."
+        )
+    if type_column is not None:
+        units = np.array([_SPEED_TYPES.get(cell.lower(), "") for cell in table.text(type_column)])
+        refuse_rows(table, units == "", f"{type_column} is neither scale nor km/h")
+    elif stated_unit is not None:
+        units = np.full(len(table), stated_unit)
+    else:
+        raise InputError(
+            f"{table.name} does not say what unit its column {column} is in. Set "
+            'roads.traffic_unit to "kph", "mph" or "factor".'
+        )
+    values = table.numbers(column)
+    return {unit: np.where(units == unit, values, np.nan) for unit in _UNIT_HEADERS}
+
+
+def _letters(header: str) -> str:
+    return re.sub("[^a-z0-9]", "", header.lower())
+
+
+def _headers(table: Table) -> str:
+    return ", ".join(table.columns[:8]) + (", ..." if len(table.columns) > 8 else "")
