@@ -1,0 +1,241 @@
+"""Reads everything that a scenario names, and joins it into one case that needs no file."""
+
+from __future__ import annotations
+
+import logging
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from gridhaul.cache import Cache, Same
+from gridhaul.errors import GridhaulWarning, InputError
+from gridhaul.feeder import power_flow, read_feeder, read_loading
+from gridhaul.notes import Note, Notes
+from gridhaul.roads import build_router, read_roads
+from gridhaul.scenario import StationFile, job_demand_kw
+from gridhaul.scenario.consistency import oversize, unknown_stations
+from gridhaul.scenario.messages import listing, refusal, suggest
+from gridhaul.scenario.series import read_series
+from gridhaul.scenario.sizes import MAX_BUS_STEPS, MAX_PLACES, check_size
+from gridhaul.scenario.station_list import read_stations
+from gridhaul.stations import LinkedStation, link_stations
+
+if TYPE_CHECKING:
+    from gridhaul.feeder import Loading, Network
+    from gridhaul.feeder.interface import PowerFlow
+    from gridhaul.roads import RoadNetwork, Router
+    from gridhaul.roads.travel import TravelTable
+    from gridhaul.scenario.fleet_spec import Unit
+    from gridhaul.scenario.schema import Limits, Scenario
+    from gridhaul.scenario.timeline import Timeline
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, eq=False)
+class CaseJob:
+    """A job's load, by step."""
+
+    name: str
+    station: int
+    demand_kw: np.ndarray  # 0 outside the job's span
+    value_per_kwh: float
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Inputs:
+    """A scenario, read and linked. It can be pickled."""
+
+    name: str
+    objective: str
+    currency: str
+    timeline: Timeline
+    limits: Limits
+    price: np.ndarray  # [step], per MWh
+    units: tuple[Unit, ...]  # one for each truck: `count` is expanded
+    stations: tuple[LinkedStation, ...]
+    jobs: tuple[CaseJob, ...]
+    roads: RoadNetwork
+    router: Router
+    feeder: Network
+    loading: Loading
+    notes: tuple[Note, ...]
+
+    def power_flow(self) -> PowerFlow:
+        """A new AC model of the day, with a plug at each station."""
+        buses = [station.bus_index for station in self.stations]
+        return power_flow(self.feeder, self.loading, buses)
+
+    def warn(self) -> None:
+        """Issue the warnings among the notes, on behalf of the caller's caller."""
+        for note in self.notes:
+            if note.level == "warning":
+                warnings.warn(note.text, GridhaulWarning, stacklevel=3)
+
+    def station_index(self, name: str) -> int:
+        names = [station.name for station in self.stations]
+        if name not in names:
+            hint = suggest(name, names) or f" The stations are {listing(map(repr, names))}."
+            raise InputError(f"There is no station {name!r}.{hint}")
+        return names.index(name)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Case(Inputs):
+    """The inputs with their table of fastest trips: all that planning and auditing need."""
+
+    travel: TravelTable
+
+
+def prepare(scenario: Scenario, *, cache: Cache | None = None) -> Case:
+    """Read a scenario and find its fastest trips. A cache carries the slow parts to the next."""
+    cache = cache or Cache()
+    return find_trips(read_inputs(scenario, cache=cache), cache=cache)
+
+
+def read_inputs(scenario: Scenario, *, cache: Cache | None = None) -> Inputs:
+    """Read and link a scenario, short of the table of fastest trips."""
+    cache = cache or Cache()
+    notes = Notes()
+    timeline, units = scenario.timeline, scenario.fleet
+
+    # What is quick comes first, so that most mistakes are reported before a region is read.
+    if not isinstance(scenario.stations, StationFile):
+        _check_size(timeline.steps, len(scenario.stations), len(units))
+    price = read_series(
+        scenario.prices.series, timeline, notes, role="price", label="prices.series"
+    )
+    demands_kw = [job_demand_kw(job, timeline, notes) for job in scenario.jobs]
+
+    roads = _read_roads(scenario, cache, notes)
+    feeder = _read_feeder(scenario, roads, cache, notes)
+    check_size(
+        timeline.steps * len(feeder.buses),
+        MAX_BUS_STEPS,
+        "voltages (steps times buses)",
+        "Plan a shorter span, or longer steps.",
+    )
+    loading = read_loading(feeder, scenario.feeder, scenario.generators, timeline, notes)
+
+    stations = _link_stations(scenario, roads, feeder, cache, notes)
+    names = [station.name for station in stations]
+    _check_size(timeline.steps, len(stations), len(units))
+    if problems := unknown_stations(names, scenario.units, scenario.jobs):
+        raise refusal("The scenario", problems)
+    router = _build_router(scenario, roads, stations, cache, notes)
+
+    jobs = tuple(
+        CaseJob(job.name, names.index(job.station), demand_kw, job.value_per_kwh)
+        for job, demand_kw in zip(scenario.jobs, demands_kw, strict=True)
+    )
+    return Inputs(
+        name=scenario.name,
+        objective=scenario.objective,
+        currency=scenario.prices.currency,
+        timeline=timeline,
+        limits=scenario.limits,
+        price=price,
+        units=units,
+        stations=stations,
+        jobs=jobs,
+        roads=roads,
+        router=router,
+        feeder=feeder,
+        loading=loading,
+        notes=tuple(notes.items),
+    )
+
+
+def find_trips(inputs: Inputs, *, cache: Cache | None = None) -> Case:
+    """The inputs with their table of fastest trips, which is the slow part on a region's roads."""
+    notes = Notes(list(inputs.notes))
+    kerbs = [station.kerb for station in inputs.stations]
+    source = (Same(inputs.roads), kerbs, inputs.router.fingerprint)
+    travel = (cache or Cache()).get("travel", source, lambda _: inputs.router.table(), notes)
+    _warn_of_missing_trips(inputs, travel, notes)
+    return Case(**vars(inputs) | {"notes": tuple(notes.items)}, travel=travel)
+
+
+def _warn_of_missing_trips(inputs: Inputs, travel: TravelTable, notes: Notes) -> None:
+    no_way = np.isinf(travel.minutes)
+    if not no_way.any():
+        return
+    names = [station.name for station in inputs.stations]
+    times = inputs.timeline.times
+
+    def during(missing: np.ndarray) -> str:
+        steps = np.flatnonzero(missing)
+        return f"in {len(steps)} of the steps {times[steps[0]]:%H:%M} to {times[steps[-1]]:%H:%M}"
+
+    others = len(names) - 1
+    findings = [
+        f"no trip {verb} {name!r} {during(cut_off)}"
+        for verb, axis in (("reaches", 1), ("leaves", 2))
+        for name, cut_off in zip(names, (no_way.sum(axis=axis) == others).T, strict=True)
+        if cut_off.any()
+    ] or [
+        f"none from {names[i]!r} to {names[j]!r} {during(no_way[:, i, j])}"
+        for i, j in np.argwhere(no_way.any(axis=0))
+    ]
+    notes.warn(
+        f"Closed roads or banned turns leave {no_way.sum():,} of "
+        f"{len(times) * len(names) * others:,} trips with no way through: {listing(findings, 4)}."
+    )
+
+
+def _read_roads(scenario: Scenario, cache: Cache, notes: Notes) -> RoadNetwork:
+    def read(notes: Notes) -> RoadNetwork:
+        log.info("Reading the roads")
+        return read_roads(scenario.roads, scenario.truck, notes)
+
+    streets = [item for item in scenario.roads if not item[0].startswith(("traffic", "routing"))]
+    return cache.get("roads", (streets, scenario.truck), read, notes)
+
+
+def _read_feeder(scenario: Scenario, roads: RoadNetwork, cache: Cache, notes: Notes) -> Network:
+    def read(notes: Notes) -> Network:
+        log.info("Reading the feeder")
+        return read_feeder(scenario.feeder, notes, road_bounds=roads.bounds)
+
+    unloaded = [item for item in scenario.feeder if item[0] != "load"]
+    return cache.get("feeder", (unloaded, roads.bounds), read, notes)
+
+
+def _link_stations(
+    scenario: Scenario, roads: RoadNetwork, feeder: Network, cache: Cache, notes: Notes
+) -> tuple[LinkedStation, ...]:
+    def link(notes: Notes) -> tuple[LinkedStation, ...]:
+        sites = read_stations(scenario.stations, notes, bounds=roads.bounds)
+        return link_stations(sites, roads, feeder, notes)
+
+    return cache.get("stations", (scenario.stations, Same(roads), Same(feeder)), link, notes)
+
+
+def _build_router(
+    scenario: Scenario,
+    roads: RoadNetwork,
+    stations: Sequence[LinkedStation],
+    cache: Cache,
+    notes: Notes,
+) -> Router:
+    kerbs = [station.kerb for station in stations]
+
+    def build(notes: Notes) -> Router:
+        return build_router(roads, kerbs, scenario.roads, scenario.truck, scenario.timeline, notes)
+
+    source = (Same(roads), kerbs, scenario.roads, scenario.truck, scenario.timeline)
+    return cache.get("router", source, build, notes)
+
+
+def _check_size(steps: int, stations: int, units: int) -> None:
+    if problems := oversize(steps, stations, units):
+        raise refusal("The scenario", problems)
+    check_size(
+        steps * stations * units,
+        MAX_PLACES,
+        "choices of place (steps times stations times units)",
+        "Plan a shorter span, or with fewer stations or units.",
+    )

@@ -1,0 +1,227 @@
+"""Links each station to a road that trucks can use and to a bus of the feeder."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from gridhaul.errors import InputError
+from gridhaul.roads import kerb_at_node, snap
+from gridhaul.roads.geometry import distance_m
+from gridhaul.scenario.messages import listing, refusal
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+    from gridhaul.feeder import Network
+    from gridhaul.notes import Notes
+    from gridhaul.roads import Kerb, RoadNetwork
+    from gridhaul.scenario.station_list import Site
+
+# A road or bus that we choose is warned of beyond the first distance and refused beyond the second.
+ROAD_FAR_M, ROAD_MAX_M = 300.0, 1000.0
+BUS_FAR_M, BUS_MAX_M = 500.0, 2000.0
+MEDIUM_VOLTAGE_KV = (1.0, 52.0)  # above the first, up to the second
+
+
+@dataclass(frozen=True)
+class LinkedStation:
+    """A station with the kerb where trucks stop and the bus where they plug in."""
+
+    name: str
+    bus: str
+    bus_index: int
+    lon: float
+    lat: float
+    kerb: Kerb
+    road_distance_m: float
+    bus_distance_m: float  # NaN where the bus has no coordinates
+    max_kw: float | None
+    bays: int | None
+    extra: Mapping[str, str] = field(default_factory=dict, hash=False)  # its list's other columns
+
+
+class _TooFarError(InputError):
+    """A station lies too far from any road or bus that it could use."""
+
+
+def link_stations(
+    sites: Sequence[Site], roads: RoadNetwork, feeder: Network, notes: Notes
+) -> tuple[LinkedStation, ...]:
+    """Link every station, or raise one error that names all those that cannot be linked.
+
+    A public register lists far more than the user means, so its far entries are only left out.
+    """
+    linked, problems, left_out = [], [], {}
+    for site, kerb in zip(sites, _kerbs_at_coordinates(sites, roads), strict=True):
+        try:
+            link = _link(site, kerb, roads, feeder)
+        except InputError as error:
+            problem = f"station {site.name!r}: {error}"
+            if site.from_register and isinstance(error, _TooFarError):
+                left_out[site.name] = problem
+            else:
+                problems.append(problem)
+        else:
+            linked.append(link)
+            _note_choices(site, link, notes)
+    if problems or not linked:
+        raise refusal("Linking the stations", problems or list(left_out.values()))
+    if left_out:
+        notes.warn(
+            f"Left out {len(left_out):,} of {len(sites):,} stations, for being more than "
+            f"{_length(ROAD_MAX_M)} from a road or {_length(BUS_MAX_M)} from a suitable bus: "
+            f"{listing(map(repr, left_out))}."
+        )
+    _warn_of_distances(linked, notes)
+    return tuple(linked)
+
+
+def _kerbs_at_coordinates(stations: Sequence[Site], roads: RoadNetwork) -> list[Kerb | None]:
+    """The nearest kerb of each station that gives coordinates, found in one search of the roads."""
+    kerbs: list[Kerb | None] = [None] * len(stations)
+    rows = [row for row, s in enumerate(stations) if s.node is None and s.lon is not None]
+    if rows:
+        lon = np.array([stations[row].lon for row in rows])
+        lat = np.array([stations[row].lat for row in rows])
+        for row, kerb in zip(rows, snap(roads, lon, lat), strict=True):
+            kerbs[row] = kerb
+    return kerbs
+
+
+def _link(station: Site, kerb: Kerb | None, roads: RoadNetwork, feeder: Network) -> LinkedStation:
+    bus = None if station.bus is None else _stated_bus(station.bus, feeder)
+    if station.node is not None:
+        kerb = kerb_at_node(roads, station.node)
+    lon, lat = _position(station, kerb, bus, feeder)
+    if kerb is None:
+        (kerb,) = snap(roads, np.array([lon]), np.array([lat]))
+
+    road_distance_m = float(_distance_m(lon, lat, kerb.lon, kerb.lat))
+    if station.node is None and not road_distance_m <= ROAD_MAX_M:
+        raise _TooFarError(_far_from_roads(station, lon, lat, road_distance_m, roads))
+    if bus is None:
+        bus = _nearest_bus(lon, lat, feeder)
+
+    row = feeder.buses.iloc[bus]
+    return LinkedStation(
+        name=station.name,
+        bus=str(row["name"]),
+        bus_index=bus,
+        lon=lon,
+        lat=lat,
+        kerb=kerb,
+        road_distance_m=road_distance_m,
+        bus_distance_m=float(_distance_m(lon, lat, row["lon"], row["lat"])),
+        max_kw=station.max_kw,
+        bays=station.bays,
+        extra=dict(station.extra),
+    )
+
+
+def _position(
+    station: Site, kerb: Kerb | None, bus: int | None, feeder: Network
+) -> tuple[float, float]:
+    """Where the station stands: at its coordinates, else at its road node, else at its bus."""
+    if station.lon is not None and station.lat is not None:
+        return station.lon, station.lat
+    if kerb is not None:
+        return float(kerb.lon), float(kerb.lat)
+    row = feeder.buses.iloc[bus]
+    if math.isnan(row["lon"]):
+        raise InputError(
+            f"its bus {row['name']!r} has no coordinates to place it by. Give the station `lon` "
+            f"and `lat`, or a road `node`. {feeder.unplaced_reason}".strip()
+        )
+    return float(row["lon"]), float(row["lat"])
+
+
+def _stated_bus(name: str, feeder: Network) -> int:
+    bus = feeder.find_bus(name)
+    row = feeder.buses.iloc[bus]
+    if not row["energised"]:
+        raise InputError(
+            f"bus {row['name']!r} is dead: no closed path leads to it from a source. "
+            "Choose an energised bus, or close the switch in the feeder."
+        )
+    if not row["three_phase"]:
+        raise InputError(
+            f"bus {row['name']!r} does not have all three phases, which a unit needs. "
+            "Choose a three-phase bus."
+        )
+    return bus
+
+
+def _nearest_bus(lon: float, lat: float, feeder: Network) -> int:
+    """The nearest energised three-phase bus, at medium voltage where the feeder has any."""
+    buses = feeder.buses
+    suitable = (buses["energised"] & buses["three_phase"]).to_numpy()
+    medium = suitable & buses["kv"].between(*MEDIUM_VOLTAGE_KV, inclusive="right").to_numpy()
+    if medium.any():
+        suitable = medium
+    if not suitable.any():
+        raise InputError("the feeder has no energised three-phase bus to plug a unit into.")
+
+    distances_m = _distance_m(lon, lat, buses["lon"].to_numpy(), buses["lat"].to_numpy())
+    distances_m[~suitable] = np.nan
+    if np.isnan(distances_m).all():
+        raise InputError(
+            "it names no `bus`, and the feeder's buses have no coordinates to find the nearest "
+            f"by. Give the station a `bus`. {feeder.unplaced_reason}".strip()
+        )
+    bus = int(np.nanargmin(distances_m))
+    if distances_m[bus] > BUS_MAX_M:
+        raise _TooFarError(
+            f"the nearest suitable bus, {buses['name'].iloc[bus]!r}, is "
+            f"{_length(distances_m[bus])} away, and the limit is {_length(BUS_MAX_M)}. "
+            "Check the coordinates of both, name the station's `bus`, or leave the station out."
+        )
+    return bus
+
+
+def _far_from_roads(station: Site, lon: float, lat: float, gap_m: float, roads: RoadNetwork) -> str:
+    west, south, east, north = roads.bounds
+    placed = "It is" if station.lon is not None else "Its bus places it"
+    return (
+        f"it is {_length(gap_m)} from the nearest road that a truck can reach and leave, "
+        f"and the limit is {_length(ROAD_MAX_M)}. "
+        f"{placed} at lon {lon:.5f}, lat {lat:.5f}; the roads span lon {west:.4f} to "
+        f"{east:.4f}, lat {south:.4f} to {north:.4f}. Correct its place, use roads that cover it, "
+        "or name its road `node`."
+    )
+
+
+def _note_choices(station: Site, link: LinkedStation, notes: Notes) -> None:
+    name = f"Station {link.name!r}"
+    if station.node is None and station.lon is None:
+        notes.guess(f"{name} gives no place, so it stands at its bus {link.bus!r}.")
+    if station.bus is None:
+        notes.guess(
+            f"{name} plugs into the nearest suitable bus, {link.bus!r}, "
+            f"{_length(link.bus_distance_m)} away."
+        )
+
+
+def _warn_of_distances(links: Sequence[LinkedStation], notes: Notes) -> None:
+    off_road = [(s.name, s.road_distance_m) for s in links if s.road_distance_m > ROAD_FAR_M]
+    off_bus = [(s.name, s.bus_distance_m) for s in links if s.bus_distance_m > BUS_FAR_M]
+    for far, what, effect in (
+        (off_road, "where trucks stop for them", "That stretch is in no trip's time or distance."),
+        (off_bus, "their bus", "The cable between the two is not modelled."),
+    ):
+        if far:
+            named = listing(f"{name!r} ({_length(metres)})" for name, metres in far)
+            notes.warn(f"Stations far from {what}: {named}. {effect}")
+
+
+def _distance_m(lon: float, lat: float, lons: ArrayLike, lats: ArrayLike) -> np.ndarray:
+    """From one point to one or many; NaN where those are unknown."""
+    return distance_m(np.array([lon, lat]), np.stack([lons, lats], axis=-1))
+
+
+def _length(metres: float) -> str:
+    return f"{metres:.0f} m" if metres < 1000 else f"{metres / 1000:,.1f} km"
