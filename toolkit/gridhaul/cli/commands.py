@@ -1,0 +1,156 @@
+"""The commands for one day: plan, init, inspect, routes and export.
+
+Each imports what it needs when it runs, so that `--help` does not wait for the solver to load.
+"""
+
+import logging
+import shlex
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+import gridhaul as gh
+from gridhaul.cli.files import check_file, write_file
+from gridhaul.cli.options import (
+    Gap,
+    Method,
+    Seed,
+    Settings,
+    Solver,
+    Source,
+    TimeLimit,
+    default_output,
+    load_scenario,
+    output_option,
+)
+from gridhaul.cli.terminal import Outcome, table, warn
+
+log = logging.getLogger(__name__)
+
+
+def plan(
+    source: Source = "ieee34",
+    folder: Annotated[Path | None, output_option("DIR", "Where to write; NAME-plan.")] = None,
+    settings: Settings = None,
+    method: Method = "auto",
+    time_limit: TimeLimit = 300,
+    gap: Gap = 0.01,
+    solver: Solver = "highs",
+    seed: Seed = 0,
+) -> Outcome:
+    """Plan the fleet's day, and write its tables and map.
+
+    Ctrl-C during the solve keeps the best plan so far.
+    """
+    from gridhaul.output import check_plan_folder
+
+    scenario = load_scenario(source, settings)
+    folder = folder or default_output(scenario.name, "plan")
+    check_plan_folder(folder, [unit.name for unit in scenario.fleet])
+    result = gh.plan(
+        scenario, method=method, time_limit=time_limit, gap=gap, solver=solver, seed=seed
+    )
+    return save_and_report(result, folder)
+
+
+def save_and_report(result: "gh.Plan", folder: Path) -> Outcome:
+    from gridhaul.cli.plan_report import plan_report
+
+    log.info("Writing the plan and its map")
+    folder = result.save(folder)
+    data = result.summary | {"folder": str(folder), "map": str(folder / "map.html")}
+    return Outcome(data, plan_report(result, folder), valid=result.valid)
+
+
+def init(
+    name: Annotated[str | None, typer.Argument(metavar="NAME", help="A built-in scenario.")] = None,
+    folder: Annotated[Path | None, typer.Argument(metavar="DIR", help="Where to; NAME.")] = None,
+) -> Outcome:
+    """Copy a built-in scenario out to edit, or list them."""
+    from gridhaul.scenario.builtin import builtin_scenarios, copy_builtin
+
+    if name is None:
+        scenarios = builtin_scenarios()
+        listing = table(("Scenario", "What it is"), scenarios.items(), align="ll")
+        hint = "Plan one with `gridhaul plan NAME`, or copy it to edit with `gridhaul init NAME`."
+        return Outcome({"scenarios": scenarios}, [listing, "", hint])
+
+    path = copy_builtin(name, folder or Path(name))
+    quoted = shlex.quote(str(path))
+    report = [
+        f"Wrote {path} and its data. Edit them, then:",
+        f"  gridhaul inspect {quoted}",
+        f"  gridhaul plan {quoted}",
+    ]
+    return Outcome({"name": name, "scenario": str(path)}, report)
+
+
+def inspect(
+    source: Source,
+    settings: Settings = None,
+    map_file: Annotated[
+        Path | None,
+        typer.Option("--map", metavar="FILE", help="Also write an HTML map of the links."),
+    ] = None,
+) -> Outcome:
+    """Show how each input was understood, without solving."""
+    from gridhaul.inspection_text import describe
+
+    scenario = load_scenario(source, settings)
+    if map_file is not None:
+        check_file(map_file)
+    inspection = gh.inspect(scenario)
+    for warning in inspection.warnings:
+        warn(warning)
+
+    data, report = dict(inspection.summary), [describe(inspection.summary)]
+    if map_file is not None:
+        write_file(map_file, inspection.map().save)
+        data["map"] = str(map_file)
+        report += ["", f"Map of the links: {map_file}"]
+    return Outcome(data, report)
+
+
+def routes(
+    source: Source,
+    file: Annotated[Path | None, output_option("FILE", "Where to write; NAME-routes.csv.")] = None,
+    settings: Settings = None,
+) -> Outcome:
+    """Write the fastest trips between stations, by step, as CSV."""
+    from gridhaul.output import write_csv
+
+    scenario = load_scenario(source, settings)
+    file = file or default_output(scenario.name, "routes.csv")
+    check_file(file)
+    trips = gh.routes(scenario)
+    write_file(file, lambda path: write_csv(trips, path))
+
+    found = trips.dropna()
+    no_way = len(trips) - len(found)
+    report = [f"Wrote {len(trips):,} trips to {file}"]
+    if len(found):
+        minutes, km = found["minutes"], found["km"]
+        report.append(
+            f"They take {minutes.min():,.1f} to {minutes.max():,.1f} minutes "
+            f"and cover {km.min():,.1f} to {km.max():,.1f} km."
+        )
+    if no_way:
+        report.append(f"{no_way:,} have no way through, and their figures are left empty.")
+    return Outcome({"file": str(file), "trips": len(trips), "no_way": no_way}, report)
+
+
+def export(
+    saved: Annotated[Path, typer.Argument(metavar="PLAN", help="A plan folder.")],
+    gis_format: Annotated[
+        Literal["geojson", "kml", "gpx"],
+        typer.Option("--format", case_sensitive=False, help="The format to write."),
+    ] = "geojson",
+    folder: Annotated[Path | None, output_option("DIR", "Where to write; NAME-FORMAT.")] = None,
+) -> Outcome:
+    """Write a saved plan in another GIS format."""
+    result = gh.read_plan(saved)
+    folder = folder or default_output(result.summary["name"], gis_format)
+    files = [str(path) for path in gh.export(result, gis_format, folder)]
+    data = {"format": gis_format, "folder": str(folder), "files": files}
+    return Outcome(data, [f"Wrote {path}" for path in files])

@@ -1,0 +1,32 @@
+"""Writes the one file that a command was asked for, whole or not at all."""
+
+import os
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+
+from gridhaul.errors import InputError
+
+
+def check_file(path: Path) -> None:
+    """Refuse before the work a file that could not be written after it."""
+    if path.is_dir():
+        raise InputError(f"Cannot write the file {path}: it is a folder. Name a file.")
+    home = next(parent for parent in path.absolute().parents if os.path.lexists(parent))
+    if not home.is_dir():
+        raise InputError(f"Cannot write to {path}: {home} is not a folder. Choose another place.")
+    if not os.access(path if path.exists() else home, os.W_OK):
+        raise InputError(f"Cannot write to {path}: permission denied. Choose another place.")
+
+
+def write_file(path: Path, write: Callable[[Path], object]) -> None:
+    """Have `write` make the file beside its place, then move it there."""
+    if path.exists() and not path.is_file():
+        write(path)  # a pipe or a device is written to, never replaced
+        return
+    path = path.resolve()
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix=".gridhaul-", dir=path.parent) as workplace:
+        draft = Path(workplace) / path.name
+        write(draft)
+        draft.replace(path)

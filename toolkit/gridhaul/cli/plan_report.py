@@ -1,0 +1,186 @@
+"""A plan in a screenful: what it saves, what each unit does, and where the files are."""
+
+from __future__ import annotations
+
+from itertools import groupby
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from rich.console import RenderableType
+
+from gridhaul.cli.terminal import table, text
+from gridhaul.output.wording import Clock
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from gridhaul.output import Plan
+    from gridhaul.studies import Check
+
+MOST_STAYS = 30  # with more than this in all, each unit gets one row
+MOST_ROWS = 8  # of faults and of relieved elements
+
+ENDINGS = {
+    "within_gap": "proven within the gap asked for",
+    "finished": "the search found nothing better",
+    "stopped": "stopped early, so this is the best plan found by then",
+    "invalid": "it breaks the rules below and must not be run",
+}
+
+
+def plan_report(plan: Plan, folder: Path) -> list[RenderableType]:
+    summary = plan.summary
+    sections: list[list[RenderableType]] = [
+        _verdict(summary),
+        [_figures(summary)],
+        [_days(plan)],
+        _jobs(summary["jobs"]),
+        _relief(summary),
+        _faults(summary["faults"]),
+        [f"Map:    {folder / 'map.html'}", f"Tables, chart and run sheets: {folder}"],
+    ]
+    return _spaced(sections)
+
+
+def check_report(check: Check) -> list[RenderableType]:
+    summary = check.summary
+    return [str(check), *_spaced([[_figures(summary)], _jobs(summary["jobs"]), _relief(summary)])]
+
+
+def _spaced(sections: list[list[RenderableType]]) -> list[RenderableType]:
+    return [part for section in sections if section for part in ("", *section)]
+
+
+def _verdict(summary: dict[str, Any]) -> list[RenderableType]:
+    cost, baseline = summary["cost"], summary["cost_without_storage"]
+    if summary["status"] == "invalid":
+        headline = text(f"{summary['name']}: this plan is not valid", "bold red")
+    else:
+        saving = baseline - cost
+        amount = f"{abs(saving):,.2f} {summary['currency']}".strip()
+        # With trading a cost may be negative, and a share of it would mislead.
+        share = f" ({abs(saving) / baseline:.1%})" if baseline > 0 and cost >= 0 else ""
+        effect = f"saves {amount}" if saving > -0.005 else f"adds a cost of {amount}"
+        headline = text(f"{summary['name']}: the fleet {effect}{share}", "bold")
+
+    lines: list[RenderableType] = [
+        headline,
+        f"Status {summary['status']}: {ENDINGS[summary['status']]}.",
+    ]
+    if summary["lower_bound"] is not None:
+        lines.append(
+            f"Gap {summary['gap']:.1%} to the lower bound of {summary['lower_bound']:,.2f}."
+        )
+    if summary["replanned"]:
+        at = summary["replanned"]["at"][11:16]
+        lines.append(f"Planned anew from {at}. The figures cover the whole day.")
+    return lines
+
+
+def _figures(summary: dict[str, Any]) -> RenderableType:
+    figures = [
+        (f"Cost, {summary['currency']}".strip(", "), "cost", "{:,.2f}"),
+        ("Feeder loss, kWh", "loss_kwh", "{:,.0f}"),
+        ("Driving, km", "drive_km", "{:,.1f}"),
+        # The "losses" objective does not price these two, so they stand beside the cost.
+        ("Conversion loss, kWh", "conversion_loss_kwh", "{:,.0f}"),
+        ("Net battery drain, kWh", "battery_drain_kwh", "{:z,.0f}"),
+        ("Lowest voltage, pu", "voltage_min_pu", "{:.3f}"),
+        ("Highest voltage, pu", "voltage_max_pu", "{:.3f}"),
+        ("Highest loading, %", "loading_max_percent", "{:.0f}"),
+    ]
+    rows = [
+        (label, form.format(summary[key]), form.format(summary[f"{key}_without_storage"]))
+        for label, key, form in figures
+        if summary[key] is not None
+    ]
+    return table(("", "With storage", "Without"), rows, align="lrr")
+
+
+def _days(plan: Plan) -> RenderableType:
+    """Each unit's stays at stations, or one row for each unit where those would be too many."""
+    timeline = plan.timeline
+    clock = Clock(timeline)
+    in_detail = len(plan.units) + len(plan.trips) <= MOST_STAYS
+
+    rows = []
+    for unit in plan.units.itertuples():
+        day = plan.dispatch[plan.dispatch["unit"] == unit.name]
+        stays = _stays(day)
+        if not in_detail:
+            km = plan.trips.loc[plan.trips["unit"] == unit.name, "km"].sum()
+            energies = _energies(day, unit.energy_kwh, timeline.step_hours)
+            rows.append((unit.name, _itinerary(stays), f"{km:,.1f}", *energies))
+            continue
+        for number, stay in enumerate(stays):
+            first, last = stay["step"].iloc[[0, -1]]
+            span = f"{clock(clock.edges[first])}-{clock(clock.edges[last + 1])}"
+            energies = _energies(stay, unit.energy_kwh, timeline.step_hours)
+            rows.append(("" if number else unit.name, span, stay["station"].iloc[0], *energies))
+
+    headers = ("Connected", "Station") if in_detail else ("Stations", "km")
+    align = "lllrrr" if in_detail else "llrrrr"
+    return table(("Unit", *headers, "Takes kWh", "Gives kWh", "Ends at"), rows, align=align)
+
+
+def _stays(day: pd.DataFrame) -> list[pd.DataFrame]:
+    """The runs of steps at one station."""
+    run = (day["station"] != day["station"].shift()).cumsum()
+    return [steps for _, steps in day.groupby(run) if steps["station"].iloc[0]]
+
+
+def _itinerary(stays: list[pd.DataFrame]) -> str:
+    names = [name for name, _ in groupby(stay["station"].iloc[0] for stay in stays)]
+    if len(names) > 5:
+        names = [*names[:3], f"{len(names) - 4} more", names[-1]]
+    return " > ".join(names)
+
+
+def _energies(steps: pd.DataFrame, energy_kwh: float, step_hours: float) -> tuple[str, str, str]:
+    """What a unit takes and gives in these steps, and how full it is after them."""
+    taken_kwh = -steps["p_kw"].clip(upper=0).sum() * step_hours
+    given_kwh = (steps["p_kw"].clip(lower=0) + steps["job_kw"]).sum() * step_hours
+    charge = steps["soc_kwh"].iloc[-1] / energy_kwh
+    return f"{taken_kwh:z,.0f}", f"{given_kwh:z,.0f}", f"{charge:z.0%}"
+
+
+def _jobs(jobs: list[dict[str, Any]]) -> list[RenderableType]:
+    rows = [
+        (job["name"], job["station"], f"{job['served_kwh']:z,.0f}", f"{job['unserved_kwh']:z,.0f}")
+        for job in jobs
+    ]
+    headers = ("Job", "Station", "Served kWh", "Unserved kWh")
+    return [table(headers, rows, align="llrr")] if rows else []
+
+
+def _relief(summary: dict[str, Any]) -> list[RenderableType]:
+    relief = summary["relief"]
+    if not summary["limits"]["relieve"]:
+        return []
+    if not relief:
+        return ["Nothing is outside a limit without storage, so there was nothing to relieve."]
+    # What is left comes first: it is what a planner must act on.
+    relief = sorted(relief, key=lambda row: row["hours_after"] == 0)
+    rows = []
+    for row in relief[:MOST_ROWS]:
+        form = "{:.0f}%" if row["kind"] == "overload" else "{:.3f} pu"
+        before, after = (
+            "unknown"
+            if row[f"worst_{when}"] is None
+            else f"{form.format(row[f'worst_{when}'])}, {row[f'hours_{when}']:g} h outside"
+            for when in ("before", "after")
+        )
+        rows.append((row["element"], row["kind"], before, after))
+    removed = sum(row["hours_after"] == 0 for row in relief)
+    rest = " summary.json lists them all." if len(relief) > MOST_ROWS else ""
+    return [
+        table(("Relief of", "", "Without storage", "With storage"), rows, align="llrr"),
+        f"Violations removed: {removed} of {len(relief)}.{rest}",
+    ]
+
+
+def _faults(faults: list[dict[str, Any]]) -> list[RenderableType]:
+    lines: list[RenderableType] = [f"Fault: {fault['message']}" for fault in faults[:MOST_ROWS]]
+    if len(faults) > MOST_ROWS:
+        lines.append(f"summary.json lists all {len(faults)} faults.")
+    return lines

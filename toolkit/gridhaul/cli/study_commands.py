@@ -1,0 +1,190 @@
+"""The commands built on the planner: compare, sweep, check and replan."""
+
+import logging
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import gridhaul as gh
+from gridhaul.cli.commands import save_and_report
+from gridhaul.cli.options import (
+    Gap,
+    Method,
+    SavedPlan,
+    Seed,
+    Settings,
+    SitingDays,
+    Solver,
+    Source,
+    TimeLimit,
+    default_output,
+    load_scenario,
+    output_option,
+    parse_charges,
+    parse_vary,
+)
+from gridhaul.cli.terminal import Outcome, progress_bar
+
+log = logging.getLogger(__name__)
+
+
+def compare(
+    source: Source,
+    folder: Annotated[Path | None, output_option("DIR", "Where to write; NAME-compare.")] = None,
+    settings: Settings = None,
+    cars: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="Plug-in cars; as many as match the fleet's energy."),
+    ] = None,
+    car_power_kw: Annotated[float, typer.Option(metavar="KW", help="Each car's power.")] = 18.1,
+    car_energy_kwh: Annotated[float, typer.Option(metavar="KWH", help="Each car's battery.")] = 197,
+    siting_days: SitingDays = 12,
+    method: Method = "auto",
+    time_limit: TimeLimit = 300,
+    gap: Gap = 0.01,
+    solver: Solver = "highs",
+    seed: Seed = 0,
+) -> Outcome:
+    """Compare with stationary batteries, cars and no storage."""
+    from gridhaul.studies.comparison import check_comparison_folder
+
+    scenario = load_scenario(source, settings)
+    folder = folder or default_output(scenario.name, "compare")
+    check_comparison_folder(folder)
+    comparison = gh.compare(
+        scenario,
+        cars=cars,
+        car_power_kw=car_power_kw,
+        car_energy_kwh=car_energy_kwh,
+        siting_days=siting_days,
+        method=method,
+        time_limit=time_limit,
+        gap=gap,
+        solver=solver,
+        seed=seed,
+    )
+    log.info("Writing the table, the chart and the plans")
+    folder = comparison.save(folder)
+    return Outcome(
+        comparison.summary | {"folder": str(folder)},
+        [str(comparison), "", f"Table, chart and plans: {folder}"],
+        valid=all(plan.valid for plan in comparison.plans.values()),
+    )
+
+
+def sweep(
+    source: Source,
+    folder: Annotated[Path | None, output_option("DIR", "Where to write; NAME-sweep.")] = None,
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="KEY=V1,V2",
+            help="Any scenario key, fleet.power_kw or fleet.energy_kwh. "
+            "Repeat it for every combination.",
+        ),
+    ] = None,
+    days: Annotated[
+        int | None, typer.Option(metavar="N", help="Plan N days from the start, and total them.")
+    ] = None,
+    workers: Annotated[
+        int | None, typer.Option(metavar="N", help="Run on N Dask workers on this machine.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on an existing Dask cluster.")
+    ] = None,
+    settings: Settings = None,
+    siting_days: SitingDays = 12,
+    method: Method = "auto",
+    time_limit: TimeLimit = 300,
+    gap: Gap = 0.01,
+    solver: Solver = "highs",
+    seed: Seed = 0,
+) -> Outcome:
+    """Plan many variants or days, mobile and stationary.
+
+    Finished points are kept, so the same command resumes an interrupted sweep.
+    """
+    varied = parse_vary(vary)
+    scenario = load_scenario(source, settings)
+    folder = folder or default_output(scenario.name, "sweep")
+    try:
+        with progress_bar("Points") as progress:
+            result = gh.sweep(
+                scenario,
+                varied,
+                days=days,
+                workers=workers,
+                scheduler=scheduler,
+                folder=folder,
+                progress=progress,
+                siting_days=siting_days,
+                method=method,
+                time_limit=time_limit,
+                gap=gap,
+                solver=solver,
+                seed=seed,
+            )
+    except KeyboardInterrupt:
+        advice = "Finished points are kept: run the same command to resume."
+        raise KeyboardInterrupt(advice) from None
+    return Outcome(
+        result.summary | {"folder": str(folder)},
+        [str(result), "", f"Table and chart: {folder}"],
+        valid=not result.failures,
+    )
+
+
+def check(source: Source, saved: SavedPlan, settings: Settings = None) -> Outcome:
+    """Audit and price any plan folder or dispatch CSV."""
+    from gridhaul.cli.plan_report import check_report
+
+    result = gh.check(load_scenario(source, settings), saved)
+    return Outcome(result.summary, check_report(result), valid=result.valid)
+
+
+def replan(
+    source: Source,
+    saved: SavedPlan,
+    at: Annotated[str, typer.Option(metavar="TIME", help="When to take over: HH:MM or ISO 8601.")],
+    folder: Annotated[Path | None, output_option("DIR", "Where to write; NAME-replan.")] = None,
+    soc_kwh: Annotated[
+        list[str] | None,
+        typer.Option(metavar="UNIT=KWH", help="A unit's measured charge at that time. Repeatable."),
+    ] = None,
+    out_of_service: Annotated[
+        list[str] | None,
+        typer.Option(metavar="UNIT", help="A unit that stays idle where it is. Repeatable."),
+    ] = None,
+    back_in_service: Annotated[
+        list[str] | None,
+        typer.Option(metavar="UNIT", help="A unit that an earlier re-plan took out. Repeatable."),
+    ] = None,
+    settings: Settings = None,
+    method: Method = "auto",
+    time_limit: TimeLimit = 300,
+    gap: Gap = 0.01,
+    solver: Solver = "highs",
+    seed: Seed = 0,
+) -> Outcome:
+    """Keep a plan's past, and plan the rest of the day anew."""
+    from gridhaul.output import check_plan_folder
+
+    charges_kwh = parse_charges(soc_kwh)
+    scenario = load_scenario(source, settings)
+    folder = folder or default_output(scenario.name, "replan")
+    check_plan_folder(folder, [unit.name for unit in scenario.fleet])
+    result = gh.replan(
+        scenario,
+        saved,
+        at=at,
+        soc_kwh=charges_kwh,
+        out_of_service=out_of_service or (),
+        back_in_service=back_in_service or (),
+        method=method,
+        time_limit=time_limit,
+        gap=gap,
+        solver=solver,
+        seed=seed,
+    )
+    return save_and_report(result, folder)
