@@ -50,7 +50,8 @@ def track_energy(
     correction_kwh = takeover.energy_kwh - start_kwh - change_kwh[:, :step].sum(axis=1)
     soc_kwh[:, step:] += correction_kwh[:, None]
     if takeover.soc_kwh is not None:
-        soc_kwh[:, :step] = takeover.soc_kwh[:, :step]
+        recorded = takeover.soc_kwh[:, :step]
+        soc_kwh[:, :step] = np.where(np.isnan(recorded), soc_kwh[:, :step], recorded)
     return Energy(soc_kwh, drive_kwh, conversion_loss_kwh, float(correction_kwh.sum()))
 
 

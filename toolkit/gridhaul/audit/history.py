@@ -23,7 +23,7 @@ def check_history(
     powers, planned_powers = _powers(schedule, index), _powers(past, index)
 
     differs = (places != planned) | (schedule.job[index] != past.job[index])
-    differs |= (abs(powers - planned_powers) > POWER_KW).any(axis=0)
+    differs |= ~(abs(powers - planned_powers) <= POWER_KW).all(axis=0)
     changed = np.flatnonzero(differs[:step])
     if changed.size:
         text = f"differs from the plan that ran until {log.clock(step)}"
