@@ -7,9 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from gridhaul.errors import InputError
+from gridhaul.feeder.coordinate_files import match_positions, read_positions
 from gridhaul.feeder.network import Drawing, Network
 from gridhaul.notes import Notes
 from gridhaul.scenario.feeder_spec import Feeder
+from gridhaul.scenario.messages import listing
 
 Bounds = tuple[float, float, float, float]  # west, south, east, north
 Transform = Callable[[np.ndarray], np.ndarray]  # [point, 2] to lon/lat
@@ -24,6 +26,10 @@ def place(
     network: Network, drawing: Drawing, spec: Feeder, road_bounds: Bounds | None, notes: Notes
 ) -> Network:
     """`network` with longitudes and latitudes, or with the reason why it has none."""
+    if spec.coordinates:
+        drawing = _drawing_from_file(network, spec.coordinates, notes)
+    if not spec.fit:
+        drawing = _without_placeholders(drawing)
     known = drawing.xy[np.isfinite(drawing.xy).all(axis=1)]
     if not len(known):
         reason = f"The feeder {network.name} has no coordinates; feeder.coordinates can name a file of them."
@@ -45,12 +51,31 @@ def place(
         return _unplaced(network, reason)
 
     lon_lat = transform(drawing.xy)
+    lost = np.isnan(lon_lat).any(axis=1)
+    if lost.any():
+        lon_lat[lost] = np.nan
+        names = listing(network.buses["name"][lost])
+        notes.guess(f"{network.name}: these buses have no coordinates: {names}.")
     paths = np.full(len(network.branches), None, object)
     for row, path in drawing.paths.items():
         if len(path) > 1:
             paths[row] = transform(path)
     buses = network.buses.assign(lon=lon_lat[:, 0], lat=lon_lat[:, 1])
     return replace(network, buses=buses, branches=network.branches.assign(path=paths))
+
+
+def _drawing_from_file(network: Network, path: Path, notes: Notes) -> Drawing:
+    """The positions in a file, in place of any that the model has."""
+    positions = read_positions(path, notes)
+    xy, unknown = match_positions(network.buses["name"].tolist(), positions)
+    if len(unknown) == len(positions.names):
+        raise InputError(
+            f"{path.name} names no bus of the feeder {network.name}. It has {listing(unknown, 4)}, "
+            f"and the feeder has {listing(network.buses['name'], 4)}."
+        )
+    if unknown:
+        notes.warn(f"{path.name} names buses that the feeder lacks: {listing(unknown)}.")
+    return Drawing(xy, {}, positions.crs)
 
 
 def _unplaced(network: Network, reason: str) -> Network:
@@ -60,6 +85,12 @@ def _unplaced(network: Network, reason: str) -> Network:
         branches=network.branches.assign(path=None),
         unplaced_reason=reason,
     )
+
+
+def _without_placeholders(drawing: Drawing) -> Drawing:
+    """Exports put buses of unknown position at 0, 0, which is in no utility's territory."""
+    at_origin = (drawing.xy == 0).all(axis=1, keepdims=True)
+    return replace(drawing, xy=np.where(at_origin, np.nan, drawing.xy))
 
 
 def _fit(known: np.ndarray, road_bounds: Bounds | None) -> Transform:

@@ -6,6 +6,7 @@ import numpy as np
 
 from gridhaul.errors import InputError
 from gridhaul.feeder.network import Loading, Network
+from gridhaul.feeder.profiles import Profiles, apply_shapes, apply_table
 from gridhaul.notes import Notes
 from gridhaul.scenario.feeder_spec import Feeder, Generator
 from gridhaul.scenario.series import read_series
@@ -25,14 +26,28 @@ def read_loading(
         label = f"the profile of the generator at bus {generator.bus}"
         profile = read_series(generator.profile, timeline, notes, role="factor", label=label)
         generator_kw[:, number] = generator.kw * profile
-    flat = np.zeros(len(network.loads), int)
+    load_factor = read_series(spec.load, timeline, notes, role="factor", label="feeder.load")
+    profiles = Profiles.flat(network, timeline.steps)
+    loads = len(network.loads)
+    if network.shapes:
+        apply_shapes(profiles, network.shapes, timeline)
+        notes.guess(
+            f"{network.name}: {profiles.p.astype(bool).sum():,} elements follow its load shapes."
+        )
+    if spec.profiles:
+        apply_table(profiles, network, spec.profiles, timeline, notes)
+    if profiles.p[:loads].any() and np.ptp(load_factor) > 0:
+        notes.warn(
+            "feeder.load varies over the day, and also multiplies the loads that have a profile or "
+            "a load shape of their own. If both describe the daily cycle, remove one."
+        )
     return Loading(
         timeline=timeline,
-        load_factor=read_series(spec.load, timeline, notes, role="factor", label="feeder.load"),
-        profiles=np.ones((timeline.steps, 1)),
-        p_profile=flat,
-        q_profile=flat,
-        plant_profile=np.zeros(len(network.plants), int),
+        load_factor=load_factor,
+        profiles=np.column_stack(profiles.columns),
+        p_profile=profiles.p[:loads],
+        q_profile=profiles.q[:loads],
+        plant_profile=profiles.p[loads:],
         generator_bus=_generator_buses(network, generators),
         generator_kw=generator_kw,
     )

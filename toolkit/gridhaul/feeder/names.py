@@ -1,10 +1,8 @@
-"""Names of buses and elements: making them unique, matching them, and listing them in messages."""
+"""Names of buses and elements: making them unique, and finding them as people type them."""
 
 import difflib
 from collections import Counter
 from collections.abc import Iterable, Sequence
-
-MOST_LISTED = 8
 
 
 def as_text(name: object) -> str:
@@ -31,20 +29,13 @@ def unique_names(names: Iterable[object], fallbacks: Iterable[str]) -> list[str]
     return result
 
 
-def listed(items: Iterable[object], separator: str = ", ") -> str:
-    """The first few items for a message, and how many more there are."""
-    texts = [str(item) for item in items]
-    shown = separator.join(texts[:MOST_LISTED])
-    more = len(texts) - MOST_LISTED
-    return f"{shown} and {more:,} more" if more > 0 else shown
-
-
 class NameIndex:
     """Finds a name as typed, or else in another letter case where only one name fits."""
 
     def __init__(self, names: Sequence[str]) -> None:
         self._names = names
-        self._exact = {name: row for row, name in enumerate(names)}
+        counts = Counter(names)
+        self._exact = {name: row for row, name in enumerate(names) if counts[name] == 1}
         self._loose: dict[str, list[int]] = {}
         for row, name in enumerate(names):
             self._loose.setdefault(_loosely(name), []).append(row)

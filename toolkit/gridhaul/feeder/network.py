@@ -9,10 +9,10 @@ import pandas as pd
 
 from gridhaul.errors import InputError
 from gridhaul.feeder.interface import DivergedError, Flows, PowerFlow
-from gridhaul.feeder.names import NameIndex, as_text, listed
+from gridhaul.feeder.names import NameIndex, as_text
+from gridhaul.scenario.messages import listing
+from gridhaul.scenario.sizes import MAX_BUSES, check_size
 from gridhaul.scenario.timeline import Timeline
-
-MAX_BUSES = 100_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +36,7 @@ class Loading:
             message = f"The feeder's power flow does not converge as its file has it. {remedy}."
             return DivergedError(message, failed)
         times = self.timeline.times
-        moments = listed(
+        moments = listing(
             f"{times[step]:%Y-%m-%d %H:%M} (load factor {self.load_factor[step]:.4g})"
             for step in failed
         )
@@ -59,13 +59,13 @@ class Model(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Shape:
-    """A repeating curve from the feeder's own file. Each value holds until the next begins."""
+    """A repeating curve from the feeder's own file. Each value holds for one interval."""
 
     name: str
-    ends_h: np.ndarray  # hours from midnight, or from New Year if `yearly`
+    interval_h: float
     p: np.ndarray
-    q: np.ndarray
-    yearly: bool
+    q: np.ndarray | None  # None if reactive power follows `p`
+    yearly: bool  # it starts at New Year, not at the plan's first midnight
     in_kw: bool  # the values are kW and kvar, not factors
 
 
@@ -76,7 +76,7 @@ class Network:
     `buses`: name, kv (line to line), three_phase, energised, lon, lat (NaN if unknown).
     `branches`: name, kind, from_bus, to_bus (rows of `buses`), closed, path (lon/lat, or None).
     `loads` and `plants` (the file's own generators): name, bus, kw, kvar, shape (a row of
-    `shapes`, or -1).
+    `shapes`, or -1), profile (the column that it asks for in a table of profiles, or "").
     """
 
     name: str
@@ -99,7 +99,7 @@ class Network:
         if nearest := index.nearest(name):
             hint = f"Did you mean {' or '.join(map(repr, nearest))}?"
         else:
-            hint = f"Its buses are {listed(names)}."
+            hint = f"Its buses are {listing(names)}."
         raise InputError(f"The feeder {self.name} has no bus {as_text(name)!r}. {hint}")
 
     @property
@@ -145,16 +145,13 @@ def power_flow(network: Network, loading: Loading, station_buses: Sequence[int])
     unfit = plugged["name"][~(plugged["energised"] & plugged["three_phase"])]
     if len(unfit):
         raise InputError(
-            f"A station needs an energised three-phase bus, which {listed(map(repr, unfit))} of "
+            f"A station needs an energised three-phase bus, which {listing(map(repr, unfit))} of "
             f"the feeder {network.name} is not. Choose another bus."
         )
     return network.model.power_flow(loading, rows)
 
 
-def check_size(name: str, buses: int) -> None:
+def check_buses(name: str, count: int) -> None:
     """Refuse a feeder with more buses than Gridhaul is built for."""
-    if buses > MAX_BUSES:
-        raise InputError(
-            f"The feeder {name} has {buses:,} buses, and the limit is {MAX_BUSES:,}. Cut it down "
-            "to the feeders that the stations are on."
-        )
+    remedy = "Cut it down to the feeders that the stations are on."
+    check_size(count, MAX_BUSES, f"buses in {name}", remedy)

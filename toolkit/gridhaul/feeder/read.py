@@ -1,24 +1,19 @@
 """Reads a feeder in any of its formats."""
 
-import logging
 from pathlib import Path
 
 from gridhaul.errors import InputError
 from gridhaul.feeder.balanced.build import build_network
+from gridhaul.feeder.balanced.matpower import matpower_tables
 from gridhaul.feeder.balanced.pandapower_json import decode_net
 from gridhaul.feeder.balanced.pandapower_net import net_tables
+from gridhaul.feeder.balanced.plain import read_plain_tables
+from gridhaul.feeder.balanced.tables import Tables
 from gridhaul.feeder.coordinates import Bounds, place
-from gridhaul.feeder.network import Drawing, Network
+from gridhaul.feeder.network import Network
 from gridhaul.notes import Notes
 from gridhaul.scenario.feeder_spec import Feeder
-
-logger = logging.getLogger(__name__)
-
-MAX_FILE_MB = 500
-_FORMATS = (
-    "Gridhaul reads pandapower (.json), OpenDSS (.dss), MATPOWER (.m), and plain tables as a "
-    "folder of CSV files, a workbook (.xlsx) or a GeoPackage (.gpkg)."
-)
+from gridhaul.scenario.text_files import decode, read_bytes, require_file
 
 
 def read_feeder(spec: Feeder, notes: Notes, *, road_bounds: Bounds | None = None) -> Network:
@@ -28,31 +23,35 @@ def read_feeder(spec: Feeder, notes: Notes, *, road_bounds: Bounds | None = None
     """
     if spec.file is None:
         network, drawing = build_network(net_tables(spec.net, "feeder.net", notes), notes)
+    elif spec.file.suffix.lower() == ".dss":
+        from gridhaul.feeder.opendss.survey import read_opendss
+
+        network, drawing = read_opendss(spec.file, spec.load_shapes, notes)
     else:
-        network, drawing = _read_file(spec.file, spec, notes)
-    logger.info("Read the feeder: %s buses.", f"{len(network.buses):,}")
+        network, drawing = build_network(_read_tables(spec.file, notes), notes)
     return place(network, drawing, spec, road_bounds, notes)
 
 
-def _read_file(path: Path, spec: Feeder, notes: Notes) -> tuple[Network, Drawing]:
+def _read_tables(path: Path, notes: Notes) -> Tables:
     suffix = path.suffix.lower()
-    try:
-        size_mb = path.stat().st_size / 1e6
-        if size_mb > MAX_FILE_MB:
-            raise InputError(
-                f"{path.name} has {size_mb:,.0f} MB, and the limit for a feeder is {MAX_FILE_MB} "
-                "MB. Cut it down to the feeders that the stations are on."
-            )
-        if suffix == ".json":
-            return build_network(net_tables(decode_net(path), path.name, notes), notes)
-    except OSError as error:
-        raise InputError(
-            f"The feeder {path} cannot be read: {error.strerror}. Check feeder.file, which is "
-            "relative to the scenario file."
-        ) from None
+    if not path.is_dir():
+        require_file(path)
+    if path.is_dir() or suffix in (".xlsx", ".gpkg"):
+        try:
+            return read_plain_tables(path, notes)
+        except OSError as error:
+            raise InputError(f"{path} cannot be read: {error.strerror or error}.") from None
+    if suffix == ".json":
+        net = decode_net(decode(read_bytes(path), path.name, notes), path.name)
+        return net_tables(net, path.name, notes)
+    if suffix == ".m":
+        return matpower_tables(decode(read_bytes(path), path.name, notes), path.name, notes)
     if suffix in (".p", ".pkl", ".pickle"):
         raise InputError(
             f"{path.name} is a pickle, which can run any code when opened, so Gridhaul does not "
             "open it. If you trust it, load it in pandapower and save it with pandapower.to_json."
         )
-    raise InputError(f"{path.name} is not in a known feeder format. {_FORMATS}")
+    raise InputError(
+        f"{path.name} is not in a known feeder format. Name a pandapower (.json), OpenDSS (.dss) "
+        "or MATPOWER (.m) file, or plain tables: a folder of CSV files, an .xlsx or a .gpkg."
+    )

@@ -10,9 +10,10 @@ from gridhaul.feeder.balanced import draws, sections
 from gridhaul.feeder.balanced.circuit import Circuit
 from gridhaul.feeder.balanced.sections import Sections
 from gridhaul.feeder.balanced.tables import Tables, column, describe, flags
-from gridhaul.feeder.names import listed, unique_names
-from gridhaul.feeder.network import Drawing, Network, check_size
+from gridhaul.feeder.names import unique_names
+from gridhaul.feeder.network import Drawing, Network, check_buses
 from gridhaul.notes import Notes
+from gridhaul.scenario.messages import listing
 
 # Stands in for a line of no length, which still has a current and a rating.
 LEAST_IMPEDANCE_PU = 1e-7j
@@ -23,7 +24,7 @@ def build_network(tables: Tables, notes: Notes) -> tuple[Network, Drawing]:
     bus = tables.checked("bus")
     if not len(bus):
         raise InputError(f"{tables.name} has no buses.")
-    check_size(tables.name, len(bus))
+    check_buses(tables.name, len(bus))
     kv, in_service = bus["vn_kv"].to_numpy(), bus["in_service"].to_numpy()
     names = _bus_names(tables, bus, notes)
 
@@ -80,6 +81,7 @@ def build_network(tables: Tables, notes: Notes) -> tuple[Network, Drawing]:
         draw_mva=draw["mva"].to_numpy(),
         draw_exponent=draw["exponent"].to_numpy(),
         draw_load=draw["load"].to_numpy(),
+        draw_plant=draw["plant"].to_numpy(),
     )
     buses = pd.DataFrame({"name": names, "kv": kv, "three_phase": True, "energised": energised})
     network = Network(tables.name, buses, _branches(branch), _powers(load), _powers(plant), circuit)
@@ -102,7 +104,7 @@ def _bus_names(tables: Tables, bus: pd.DataFrame, notes: Notes) -> list[str]:
     if made:
         notes.guess(
             f"{tables.name}: buses with no name, or a repeated one, go by their index: "
-            f"{listed(map(repr, made))}."
+            f"{listing(map(repr, made))}."
         )
     return names
 
@@ -187,7 +189,7 @@ def _branches(branch: Sections) -> pd.DataFrame:
 
 def _powers(elements: pd.DataFrame) -> pd.DataFrame:
     kva = 1e3 * elements["mva"].to_numpy()
-    return elements[["name", "bus"]].assign(kw=kva.real, kvar=kva.imag, shape=-1)
+    return elements[["name", "bus", "profile"]].assign(kw=kva.real, kvar=kva.imag, shape=-1)
 
 
 def _drawing(tables: Tables, bus: pd.DataFrame) -> Drawing:

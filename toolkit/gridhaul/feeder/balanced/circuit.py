@@ -32,7 +32,8 @@ class Circuit:
     draw_junction: np.ndarray
     draw_mva: np.ndarray  # complex
     draw_exponent: np.ndarray  # 0, 1 or 2
-    draw_load: np.ndarray  # its row in the feeder's loads, or -1 if it stays the same all day
+    draw_load: np.ndarray  # its row in the feeder's loads, or -1
+    draw_plant: np.ndarray  # its row in the feeder's plants, or -1
 
     def power_flow(self, loading: Loading, station_buses: np.ndarray) -> PowerFlow:
         """Set power-grid-model up for one day and one set of stations."""

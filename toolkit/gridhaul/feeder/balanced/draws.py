@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from gridhaul.feeder.balanced.tables import Tables
+from gridhaul.feeder.balanced.tables import Tables, column
 from gridhaul.feeder.names import unique_names
 
 SHARES = ("const_i_p_percent", "const_i_q_percent", "const_z_p_percent", "const_z_q_percent")
@@ -46,7 +46,7 @@ def plants(tables: Tables, energised: np.ndarray, gen: pd.DataFrame) -> pd.DataF
 def draws(
     tables: Tables, kv: np.ndarray, energised: np.ndarray, load: pd.DataFrame, plant: pd.DataFrame
 ) -> pd.DataFrame:
-    """Every draw that is not zero: bus, mva at 1 pu, voltage exponent, and row of `load` or -1."""
+    """Every draw that is not zero: bus, mva at 1 pu, exponent, and row of `load` or `plant`."""
     mva = load["mva"].to_numpy()
     current_p, current_q, impedance_p, impedance_q = load[list(SHARES)].to_numpy().T / 100
     current = mva.real * current_p + 1j * mva.imag * current_q
@@ -60,18 +60,18 @@ def draws(
     off_rating = (kv[shunt["bus"]] / shunt.vn_kv).fillna(1.0) ** 2
 
     parts = [
-        (load, mva - current - impedance, 0, rows),
-        (load, current, 1, rows),
-        (load, impedance, 2, rows),
-        (plant, -plant["mva"], 0, -1),
-        (shunt, (shunt.p_mw + 1j * shunt.q_mvar) * shunt.step * off_rating, 2, -1),
+        (load, mva - current - impedance, 0, rows, -1),
+        (load, current, 1, rows, -1),
+        (load, impedance, 2, rows, -1),
+        (plant, -plant["mva"], 0, -1, np.arange(len(plant))),
+        (shunt, (shunt.p_mw + 1j * shunt.q_mvar) * shunt.step * off_rating, 2, -1, -1),
     ]
     for kind in ("ward", "xward"):
         ward = _live(tables, kind, energised)
-        parts.append((ward, ward.ps_mw + 1j * ward.qs_mvar, 0, -1))
-        parts.append((ward, ward.pz_mw + 1j * ward.qz_mvar, 2, -1))
+        parts.append((ward, ward.ps_mw + 1j * ward.qs_mvar, 0, -1, -1))
+        parts.append((ward, ward.pz_mw + 1j * ward.qz_mvar, 2, -1, -1))
     columns = [np.broadcast_arrays(frame["bus"], *values) for frame, *values in parts]
-    names = ("bus", "mva", "exponent", "load")
+    names = ("bus", "mva", "exponent", "load", "plant")
     result = pd.DataFrame(
         dict(zip(names, map(np.concatenate, zip(*columns, strict=True)), strict=True))
     )
@@ -102,6 +102,7 @@ def _joined(**kinds: tuple[pd.DataFrame, object]) -> pd.DataFrame:
         {
             "name": unique_names(names, labels),
             "bus": np.concatenate([frame["bus"] for frame in frames]),
+            "profile": np.concatenate([column(frame, "profile", "") for frame in frames]),
             "mva": np.concatenate([np.asarray(mva, complex) for _, mva in kinds.values()]),
         }
     )

@@ -70,6 +70,9 @@ class BalancedFlow:
         own = np.tile(BASE_VA * circuit.draw_mva, (len(distinct), 1))
         own.real[:, is_load] *= factors[:, loading.p_profile[rows]]
         own.imag[:, is_load] *= factors[:, loading.q_profile[rows]]
+        is_plant = circuit.draw_plant >= 0
+        plant_profile = loading.plant_profile[circuit.draw_plant[is_plant]]
+        own[:, is_plant] *= loading.profiles[distinct][:, plant_profile]
         held = np.zeros((len(steps), len(circuit.held_junction)))
         return np.hstack([own[which], -1e3 * loading.generator_kw[steps], -1e3 * fed_kva, held])
 

@@ -5,41 +5,39 @@ here imports, calls or opens anything that the file names.
 """
 
 import json
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from gridhaul.errors import InputError
-from gridhaul.feeder.names import listed
+from gridhaul.scenario.messages import listing
 
 _PACKAGES = {"pandapower", "pandas", "numpy", "geopandas", "shapely", "networkx"}
 _BUILTINS = {"tuple", "set", "frozenset", "complex", "bool", "int", "float", "str", "list", "dict"}
 
 
-def decode_net(path: Path) -> dict[str, Any]:
+def decode_net(text: str, source: str) -> dict[str, Any]:
     """The tables and settings of the net in a file, by their names in pandapower."""
     try:
-        # Given bytes, json tells UTF-8 from UTF-16 and skips a byte-order mark.
-        document = json.loads(path.read_bytes())
-        _refuse_foreign(path, document)
+        document = json.loads(text)
+        _refuse_foreign(source, document)
         net = _unwrap(document)
         if not isinstance(net, dict) or "bus" not in net:
             raise InputError(
-                f"{path.name} is JSON, but not a pandapower net: it has no bus table. Save the "
+                f"{source} is JSON, but not a pandapower net: it has no bus table. Save the "
                 "feeder with pandapower.to_json, or as plain tables."
             )
-        return _decode_tables(path, net)
+        return _decode_tables(source, net)
     except InputError:
         raise
     except (ValueError, TypeError, KeyError, AttributeError, RecursionError) as error:
         raise InputError(
-            f"{path.name} cannot be read as a pandapower JSON file ({error}). Save it again with "
+            f"{source} cannot be read as a pandapower JSON file ({error}). Save it again with "
             "pandapower.to_json."
         ) from None
 
 
-def _refuse_foreign(path: Path, document: object) -> None:
+def _refuse_foreign(source: str, document: object) -> None:
     foreign = set()
     pending = [document]
     while pending:
@@ -58,7 +56,7 @@ def _refuse_foreign(path: Path, document: object) -> None:
                 continue
     if foreign:
         raise InputError(
-            f"{path.name} names Python code from outside pandapower: {listed(sorted(foreign))}. "
+            f"{source} names Python code from outside pandapower: {listing(sorted(foreign))}. "
             "Gridhaul runs no code from a feeder file. Remove those objects from the net and save "
             "it again."
         )
@@ -80,14 +78,14 @@ def _unwrap(item: Any) -> Any:
     return content
 
 
-def _decode_tables(path: Path, net: dict[str, Any]) -> dict[str, Any]:
+def _decode_tables(source: str, net: dict[str, Any]) -> dict[str, Any]:
     decoded = {}
     for name, item in net.items():
         kind = item.get("_class") if isinstance(item, dict) else None
         content = _unwrap(item)
         if kind in ("DataFrame", "GeoDataFrame") and not isinstance(content, dict):
             raise InputError(
-                f"{path.name}: the table {name!r} is not in the file itself. Save the net again "
+                f"{source}: the table {name!r} is not in the file itself. Save the net again "
                 "with pandapower.to_json."
             )
         if kind == "GeoDataFrame":

@@ -11,8 +11,8 @@ import pandas as pd
 
 from gridhaul.errors import InputError
 from gridhaul.feeder.balanced.tables import NUMBERS, Tables, column, describe, flags
-from gridhaul.feeder.names import listed
 from gridhaul.notes import Notes
+from gridhaul.scenario.messages import listing
 
 # Options of runpp that change the answer, with the value that Gridhaul's power flow has.
 _OPTIONS = {
@@ -129,7 +129,9 @@ def _warn_of_unused(
             key for key, ours in _OPTIONS.items() if options.get(key, ours) not in (ours, "auto")
         ]
         if other:
-            notes.warn(f"{name}: solved with pandapower's defaults, not the net's {listed(other)}.")
+            notes.warn(
+                f"{name}: solved with pandapower's defaults, not the net's {listing(other)}."
+            )
 
 
 def _with_split_shares(load: pd.DataFrame) -> pd.DataFrame:

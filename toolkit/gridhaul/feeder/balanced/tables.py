@@ -4,12 +4,14 @@ Tables and columns are pandapower's. Buses are referred to by their label in the
 """
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from gridhaul.errors import InputError
-from gridhaul.feeder.names import as_text, listed
+from gridhaul.feeder.names import as_text
+from gridhaul.scenario.messages import listing, refusal
 
 REQUIRED = None
 BLANK = np.nan
@@ -103,7 +105,7 @@ class Tables:
     name: str
     frames: dict[str, pd.DataFrame]
     frequency_hz: float
-    paths: dict[object, np.ndarray] = field(default_factory=dict)  # by label of the line
+    paths: dict[Any, np.ndarray] = field(default_factory=dict)  # by label of the line
     crs: str | None = None
 
     def refuse(self, kind: str, frame: pd.DataFrame, wrong: object, problem: str) -> None:
@@ -133,7 +135,7 @@ class Tables:
             if (wrong := columns[name] < 0).any():
                 problems.append(f"{describe(kind, frame[wrong])}: {name} is not in the bus table.")
         if problems:
-            raise InputError(f"{self.name}: " + "\n".join(problems))
+            raise refusal(self.name, problems)
         return pd.DataFrame(columns, index=frame.index)
 
     def bus_rows(self, labels: np.ndarray) -> np.ndarray:
@@ -157,9 +159,9 @@ def flags(frame: pd.DataFrame, name: str, default: bool) -> np.ndarray:
 def describe(kind: str, rows: pd.DataFrame) -> str:
     """Names `rows` of a table for a message."""
     if "where" in rows:
-        return listed(rows["where"])
+        return listing(rows["where"])
     names = map(as_text, column(rows, "name", ""))
-    return listed(
+    return listing(
         f"{kind} {label}" + (f" ({name!r})" if name else "")
         for label, name in zip(rows.index, names, strict=True)
     )

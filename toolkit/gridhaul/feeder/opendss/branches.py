@@ -1,0 +1,103 @@
+"""The lines, transformers and series reactors of a compiled OpenDSS circuit."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridhaul.feeder.opendss.model import Conductors
+from gridhaul.feeder.opendss.session import Session
+
+_KINDS = {"line": "line", "transformer": "transformer", "autotrans": "transformer"}
+
+
+@dataclass(frozen=True, eq=False)
+class _Branch:
+    element: str
+    buses: list[str]
+    closed: bool
+    nodes: np.ndarray
+    admittance: np.ndarray
+    rating_a: np.ndarray  # [end, conductor]
+
+
+def survey_branches(
+    session: Session, bus_rows: dict[str, int], live: np.ndarray
+) -> tuple[pd.DataFrame, Conductors, dict[str, slice]]:
+    """The table of branches, their conductors, and each one's block of the admittances.
+
+    `live` says for each of OpenDSS's nodes whether it is energised.
+    """
+    dss = session.dss
+    elements = []
+    more = dss.PDElements.First()
+    while more:
+        if not dss.PDElements.IsShunt():
+            elements.append(dss.PDElements.Name())
+        more = dss.PDElements.Next()
+    branches = [_read(session, element, live) for element in elements]
+
+    table = pd.DataFrame(
+        {
+            "name": elements,
+            "kind": [_KINDS.get(name.partition(".")[0].lower(), "impedance") for name in elements],
+            "from_bus": np.array([bus_rows[branch.buses[0]] for branch in branches], int),
+            "to_bus": np.array([bus_rows[branch.buses[1]] for branch in branches], int),
+            "closed": np.array([branch.closed for branch in branches], bool),
+        }
+    )
+    sizes = np.array([len(branch.nodes) for branch in branches], int)
+    first_end = [np.arange(item.rating_a.size) < item.rating_a.shape[1] for item in branches]
+    conductors = Conductors(
+        branch=np.repeat(np.arange(len(branches)), sizes),
+        node=_joined([branch.nodes for branch in branches], int),
+        at_first_end=_joined(first_end, bool),
+        rating_a=_joined([branch.rating_a.ravel() for branch in branches], float),
+        admittance=_joined([branch.admittance for branch in branches], complex),
+        columns=_joined([np.tile(branch.nodes, len(branch.nodes)) for branch in branches], int),
+        row_starts=np.r_[0, np.repeat(sizes, sizes).cumsum()],
+    )
+    stops = (sizes**2).cumsum().tolist()
+    blocks = dict(zip(map(str.lower, elements), map(slice, [0, *stops], stops), strict=True))
+    return table, conductors, blocks
+
+
+def primitive_admittance(dss: Any) -> np.ndarray:
+    """The active element's primitive admittance matrix, row after row."""
+    values = np.array(dss.CktElement.YPrim(), float).view(complex)
+    order = round(len(values) ** 0.5)
+    return values.reshape(order, order).T.ravel()
+
+
+def winding_values(session: Session, element: str, name: str) -> np.ndarray:
+    """A property of a transformer that has a number for each winding."""
+    return np.array(session.ask(element, name).strip("[] ").replace(",", " ").split(), float)
+
+
+def phase_kv(kv: np.ndarray, phases: int) -> np.ndarray:
+    """OpenDSS rates one phase by its own voltage, and several from line to line."""
+    return kv if phases == 1 else kv / np.sqrt(3)
+
+
+def _read(session: Session, element: str, live: np.ndarray) -> _Branch:
+    dss = session.dss
+    dss.Circuit.SetActiveElement(element)
+    active = dss.CktElement
+    phases, ends = active.NumPhases(), active.NumTerminals()
+    nodes = np.array(active.NodeRef(), int)
+    buses = [name.partition(".")[0].lower() for name in active.BusNames()]
+    closed = not any(active.IsOpen(end, 0) for end in range(1, ends + 1))
+    admittance, amps = primitive_admittance(dss), np.full(ends, active.NormalAmps())
+    if _KINDS.get(element.partition(".")[0].lower()) == "transformer":
+        # By the nameplate. OpenDSS's own "normal" rating is 110 percent of that.
+        kva, kv = (winding_values(session, element, name) for name in ("kvas", "kvs"))
+        amps = kva / phases / phase_kv(kv, phases)
+    rating_a = np.full((ends, len(nodes) // ends), np.nan)
+    if live[nodes].any():
+        rating_a[:, :phases] = np.where(amps > 0, amps, np.nan)[:, None]
+    return _Branch(element, buses, closed, nodes, admittance, rating_a)
+
+
+def _joined(parts: list[np.ndarray], dtype: type) -> np.ndarray:
+    return np.concatenate([np.zeros(0, dtype), *parts])

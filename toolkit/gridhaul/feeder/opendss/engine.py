@@ -1,0 +1,113 @@
+"""Unbalanced power flow by OpenDSS, with one circuit for each thread."""
+
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+from scipy import sparse
+
+from gridhaul.feeder.interface import Flows
+from gridhaul.feeder.network import Loading
+from gridhaul.feeder.opendss.branches import primitive_admittance
+from gridhaul.feeder.opendss.day import DayCircuit
+from gridhaul.feeder.opendss.model import DssModel
+from gridhaul.jit import thread_count
+
+# Below this many flows times nodes, a second thread costs more than it gains.
+THREADED_WORK = 1_000_000
+THREADED_NODES = 1_000
+
+
+class DssFlow:
+    """An OpenDSS feeder with one day's loading. See `PowerFlow`."""
+
+    def __init__(self, model: DssModel, loading: Loading, station_buses: np.ndarray) -> None:
+        self._model, self._loading, self._station_buses = model, loading, station_buses
+        conductors = model.conductors
+        self.node_bus = model.node_bus
+        self._terminals = np.flatnonzero(np.isfinite(conductors.rating_a))
+        self.terminal_branch = conductors.branch[self._terminals]
+        self._per_unit = 1 / model.bus_volts[model.node_bus]
+        self._percent = 100 / conductors.rating_a[self._terminals]
+        # Conductors at a branch's other ends are counted into a spare bin.
+        self._through_bin = np.where(conductors.at_first_end, conductors.branch, model.branch_count)
+        self._circuits: list[DayCircuit] = []
+        self._positions: dict[int, tuple[str, ...] | None] = {}
+        self._lock = threading.Lock()
+
+    def solve(self, steps: np.ndarray, p_kw: np.ndarray, q_kvar: np.ndarray) -> Flows:
+        """One flow for each entry of `steps`, with injections indexed [flow, station]."""
+        model = self._model
+        steps, fed_kva = np.asarray(steps, int), np.asarray(p_kw) + 1j * np.asarray(q_kvar)
+        flows = Flows.empty(len(steps), len(model.node), len(self._terminals), model.branch_count)
+        failed = np.zeros(len(steps), bool)
+        distinct = np.unique(steps)
+        is_large = (
+            len(model.node) >= THREADED_NODES and len(steps) * len(model.node) >= THREADED_WORK
+        )
+        threads = min(thread_count(), len(distinct)) if is_large else 1
+
+        def work(circuit: DayCircuit, share: np.ndarray) -> None:
+            for step in share.tolist():
+                rows = np.flatnonzero(steps == step)
+                failed[rows] = self._solve_step(circuit, step, rows, fed_kva, flows)
+
+        with self._lock:
+            while len(self._circuits) < threads:
+                self._circuits.append(DayCircuit(model, self._loading, self._station_buses))
+            if threads == 1:
+                work(self._circuits[0], distinct)
+            else:
+                with ThreadPoolExecutor(threads) as pool:
+                    list(pool.map(work, self._circuits, np.array_split(distinct, threads)))
+        if failed.any():
+            raise self._loading.diverged(steps[failed], bool(fed_kva[failed].any(axis=1).all()))
+        return flows
+
+    def _solve_step(
+        self, circuit: DayCircuit, step: int, rows: np.ndarray, fed_kva: np.ndarray, flows: Flows
+    ) -> np.ndarray:
+        """Solve the flows of one step into `rows` of `flows`, and say which failed."""
+        failed = np.ones(len(rows), bool)
+        circuit.load(step)
+        if step not in self._positions:
+            self._positions[step] = circuit.settle_controls(step)
+        if (positions := self._positions[step]) is None:
+            return failed
+        circuit.set_positions(positions)
+        # A step's flows are alike, so each starts from the one before.
+        circuit.restart()
+        matrix = None
+        for place, row in enumerate(rows.tolist()):
+            failed[place] = not circuit.solve(fed_kva[row])
+            if not failed[place]:
+                matrix = self._current_matrix(circuit) if matrix is None else matrix
+                self._record(flows, row, circuit, matrix, fed_kva[row].real.sum())
+        return failed
+
+    def _current_matrix(self, circuit: DayCircuit) -> sparse.csr_array:
+        """From node voltages to the conductors' currents, at the taps that `circuit` now has."""
+        conductors, dss = self._model.conductors, circuit.session.dss
+        values = conductors.admittance.copy() if self._model.controls else conductors.admittance
+        for control in self._model.controls:
+            if control.block is not None:
+                dss.Circuit.SetActiveElement(control.element)
+                values[control.block] = primitive_admittance(dss)
+        shape = (len(conductors.node), dss.Circuit.NumNodes() + 1)
+        return sparse.csr_array((values, conductors.columns, conductors.row_starts), shape)
+
+    def _record(
+        self, flows: Flows, row: int, circuit: DayCircuit, matrix: sparse.csr_array, fed_kw: float
+    ) -> None:
+        model = self._model
+        volts = circuit.session.voltages()
+        amps = matrix @ volts
+        entering_kw = (volts[model.conductors.node] * amps.conj()).real / 1e3
+        through_kw = np.bincount(self._through_bin, entering_kw, model.branch_count + 1)
+        flows.voltage_pu[row] = abs(volts[model.node]) * self._per_unit
+        flows.loading_percent[row] = amps[self._terminals] * self._percent
+        flows.through_kw[row] = through_kw[:-1]
+        flows.loss_kw[row] = entering_kw.sum()
+        flows.source_kw[row] = -circuit.session.dss.Circuit.TotalPower()[0]
+        # Asking every load for its power would take longer than the solution itself.
+        flows.demand_kw[row] = flows.source_kw[row] + fed_kw - flows.loss_kw[row]

@@ -1,0 +1,90 @@
+"""Runs screened commands in an OpenDSS engine of our own, leaving the caller's untouched."""
+
+import threading
+import weakref
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import opendssdirect
+from opendssdirect import DSSException
+
+MAX_ITERATIONS = 100
+CONTROLS_UNSETTLED = 485  # the number of OpenDSS's "Max Control Iterations Exceeded"
+# Both outlive Clear, so without them a model would depend on the one that was read before it.
+_RESET = ("clear", "set defaultbasefrequency=60")
+SOLVE = f"solve maxiterations={MAX_ITERATIONS} maxcontroliter=100"
+
+_idle: list[Any] = []  # An engine is never freed, so each one is used again.
+_creating = threading.Lock()
+
+
+class Session:
+    """One circuit. `dss` is its OpenDSSDirect interface. For one thread at a time."""
+
+    def __init__(self, commands: Iterable[str] = ()) -> None:
+        self.dss = _borrow()
+        weakref.finalize(self, _idle.append, self.dss)
+        for command in (*_RESET, *commands):
+            self.run(command)
+
+    def run(self, command: str) -> None:
+        """Carry out one command. Controls that hunt are left where they stand."""
+        try:
+            self.dss.Text.Command(SOLVE if command == "solve" else command)
+        except DSSException as error:
+            if error.args[0] != CONTROLS_UNSETTLED:
+                raise
+
+    def ask(self, element: str, name: str) -> str:
+        """The value of a property, as text."""
+        self.dss.Text.Command(f'? "{element}.{name}"')
+        return str(self.dss.Text.Result())
+
+    def elements(self, kind: str) -> list[str]:
+        """The enabled elements of a class, as class.name."""
+        dss = self.dss
+        dss.Circuit.SetActiveClass(kind)
+        names = []
+        more = dss.ActiveClass.First()
+        while more:
+            if dss.CktElement.Enabled():
+                names.append(dss.CktElement.Name())
+            more = dss.ActiveClass.Next()
+        return names
+
+    def voltages(self) -> np.ndarray:
+        """The engine's own array of node voltages, with ground first. Copy what is to be kept."""
+        return self._vector(self.dss.YMatrix.VVector())
+
+    def currents(self) -> np.ndarray:
+        """The engine's own array of the currents injected at each node."""
+        return self._vector(self.dss.YMatrix.IVector())
+
+    def converges(self, tolerance: float) -> bool:
+        """Solve with the controls off, from the voltages that the engine holds."""
+        solution = self.dss.Solution
+        solution.Convergence(tolerance)
+        try:
+            solution.Solve()
+        except DSSException:
+            self.run("set controlmode=off")  # Any command ends OpenDSS's "solution aborted".
+            return False
+        return bool(solution.Converged() and np.isfinite(self.voltages()).all())
+
+    def _vector(self, pointer: Any) -> np.ndarray:
+        size = 16 * (self.dss.Circuit.NumNodes() + 1)
+        return np.frombuffer(self.dss.dss_ffi.buffer(pointer, size), complex)
+
+
+def _borrow() -> Any:
+    with _creating:
+        if _idle:
+            return _idle.pop()
+        # A new engine moves the process to the folder where OpenDSS was first imported.
+        allowed = opendssdirect.Basic.AllowChangeDir()
+        opendssdirect.Basic.AllowChangeDir(False)
+        try:
+            return opendssdirect.NewContext()
+        finally:
+            opendssdirect.Basic.AllowChangeDir(allowed)
