@@ -1,0 +1,243 @@
+"""The mobile fleet against stationary batteries, plug-in cars and no storage."""
+
+from __future__ import annotations
+
+import logging
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from gridhaul.case import Cache, Case, prepare
+from gridhaul.errors import GridhaulWarning, NoPlanError
+from gridhaul.output import Plan, check_folder, check_plan_folder, write_csv, write_folder
+from gridhaul.output.build import json_ready
+from gridhaul.output.wording import INVALID_NOTICE, Clock, counted
+from gridhaul.planner import Options, Solution, choose_sites, to_plan, warn_notes
+from gridhaul.scenario import Scenario
+from gridhaul.scenario.messages import listing
+from gridhaul.studies.arguments import check_amount, check_counts
+from gridhaul.studies.cars import CAR_ENERGY_KWH, CAR_POWER_KW, draw_cars
+from gridhaul.studies.comparison_chart import comparison_chart
+from gridhaul.studies.days import day_timeline
+from gridhaul.studies.report import LABELS, Report, figures, placed, saving, with_unit
+from gridhaul.studies.stationary import at_home, site_names, solve_to_end, without_wheels
+from gridhaul.studies.typical_days import TYPICAL_DAYS, series_days, typical_days
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+log = logging.getLogger(__name__)
+
+_KIND = "compare"
+_WITH_STORAGE = ("mobile", "stationary", "pev")
+_LEDGER = (
+    "cost",
+    "loss_kwh",
+    "drive_km",
+    "voltage_rms_pu",
+    "drive_kwh",
+    "conversion_loss_kwh",
+    "battery_drain_kwh",
+    "unserved_kwh",
+)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison:
+    """One day under each strategy: `mobile`, `stationary`, `pev` (plug-in cars) and `none`."""
+
+    table: pd.DataFrame  # a row for each strategy
+    plans: dict[str, Plan]  # of the strategies with storage, where there is one
+    sites: dict[str, str]  # the station of each stationary unit
+    siting: str  # how those were chosen, in a sentence
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        """The figures, ready for JSON."""
+        mobile = self.plans["mobile"].summary
+        return {
+            "name": mobile["name"],
+            "currency": mobile["currency"],
+            "strategies": json_ready(self.table.to_dict("records")),
+            "sites": self.sites,
+            "siting": self.siting,
+        }
+
+    def plot(self) -> Figure:
+        """Each strategy's cost and energy lost, and its feeder loss through the day."""
+        return comparison_chart(self.table, self.plans, self.siting)
+
+    def save(self, folder: str | Path) -> Path:
+        """Write the table, the chart and a folder for each plan, all of them or none."""
+        with write_folder(folder, _KIND) as stage:
+            write_csv(self.table, stage / "compare.csv")
+            self.plot().savefig(stage / "compare.png")
+            (stage / "compare.txt").write_text(f"{self}\n", encoding="utf-8")
+            for strategy, plan in self.plans.items():
+                plan.save(stage / strategy)
+        return Path(folder).expanduser()
+
+    def __repr__(self) -> str:
+        return _report(self).text()
+
+    def _repr_html_(self) -> str:
+        return _report(self).html()
+
+
+def compare(
+    scenario: Scenario,
+    *,
+    cars: int | None = None,
+    car_power_kw: float = CAR_POWER_KW,
+    car_energy_kwh: float = CAR_ENERGY_KWH,
+    siting_days: int = TYPICAL_DAYS,
+    method: str = "auto",
+    time_limit: float = 300.0,
+    gap: float = 0.01,
+    solver: str = "highs",
+    seed: int = 0,
+) -> Comparison:
+    """Plan the day with the fleet on wheels, the same units parked, and plug-in cars instead.
+
+    Args:
+        scenario: What to plan, from `load` or `Scenario(...)`.
+        cars: How many plug-in cars. By default, as many as hold the fleet's energy.
+        car_power_kw: Each car's power.
+        car_energy_kwh: Each car's battery.
+        siting_days: Where the series are longer than the day, stationary units are sited on this
+            many representative days of their whole span.
+        method, time_limit, gap, solver, seed: As for `plan`, for each strategy. The seed also
+            draws the cars' trips.
+
+    Raises:
+        InputError: An input cannot be used.
+        NoPlanError: The mobile fleet has no plan. A baseline without one is only warned of.
+    """
+    options = Options(method, time_limit, gap, solver, seed)
+    check_counts(cars=cars, siting_days=siting_days)
+    check_amount("car_power_kw", car_power_kw)
+    check_amount("car_energy_kwh", car_energy_kwh)
+    cache = Cache()
+    case = prepare(scenario, cache=cache)
+    warn_notes(case.notes)
+    driven = draw_cars(case, cars, car_power_kw, car_energy_kwh, seed)
+
+    parked, siting = _sited(scenario, case, siting_days, options, cache)
+    log.info("Planning the stationary units")
+    stationary = _baseline("stationary", parked, options, parked=True)
+    log.info("Planning the mobile fleet")
+    mobile = solve_to_end(case, options, start=stationary.schedule if stationary else None)
+    log.info("Planning %s", counted(len(driven.routes), "plug-in car"))
+    pev = _baseline("pev", driven.case, options, routes=driven.routes)
+
+    solved = {
+        "mobile": (case, mobile),
+        "stationary": (parked, stationary),
+        "pev": (driven.case, pev),
+    }
+    plans = {name: to_plan(used, found) for name, (used, found) in solved.items() if found}
+    sites = site_names(parked, stationary) if stationary else {}
+    return Comparison(_table(plans), plans, sites, siting)
+
+
+def check_comparison_folder(folder: str | Path) -> None:
+    """Raise InputError if a comparison could not be saved there. Call it before the work."""
+    files = ["compare.csv", "compare.png", "compare.txt"]
+    check_folder(folder, _KIND, [*files, *(f"{name}/summary.json" for name in _WITH_STORAGE)])
+    for name in _WITH_STORAGE:
+        check_plan_folder(Path(folder) / name)
+
+
+def _sited(
+    scenario: Scenario, case: Case, count: int, options: Options, cache: Cache
+) -> tuple[Case, str]:
+    """The stationary units' case, and a sentence on how they are sited."""
+    parked = without_wheels(case)
+    stated = [unit.name for unit in parked.units if unit.start]
+    if len(stated) == len(parked.units):
+        return parked, "Stationary units stand at the stations that the scenario states for them."
+    but = f" The scenario states the station of {listing(stated)}." if stated else ""
+    offsets = series_days(scenario, case)
+    if len(offsets) <= 1:
+        return parked, f"Stationary units are sited on the day itself.{but}"
+
+    log.info("Siting the stationary units on %s", counted(len(offsets), "day"))
+    days = typical_days(scenario, case, offsets, count, cache)
+    try:
+        sites = choose_sites([without_wheels(day) for day in days.cases], days.weights, options)
+    except NoPlanError:
+        return parked, f"Stationary units are sited on the day itself: no site suits all days.{but}"
+    first, last = (day_timeline(case.timeline, offsets[end]).start for end in (0, -1))
+    used, total = len(days.cases), sum(days.weights)
+    sample = f"all {total}" if used == total else f"{used} representative days of {total:,}"
+    if total < len(offsets):
+        sample += " usable"
+    return at_home(parked, sites), (
+        f"Stationary units are sited on the whole span of the series, {first:%Y-%m-%d} to "
+        f"{last:%Y-%m-%d}, by {sample}{' days' * (used == total)}.{but}"
+    )
+
+
+def _baseline(strategy: str, case: Case, options: Options, **freedom: Any) -> Solution | None:
+    try:
+        return solve_to_end(case, options, **freedom)
+    except NoPlanError as error:
+        warnings.warn(f"{LABELS[strategy]}: {error}", GridhaulWarning, stacklevel=3)
+        return None
+
+
+def _table(plans: dict[str, Plan]) -> pd.DataFrame:
+    rows = []
+    for strategy in _WITH_STORAGE:
+        summary = plans[strategy].summary if strategy in plans else {"status": "failed"}
+        rows.append(
+            {"strategy": strategy} | {key: summary.get(key) for key in (*_LEDGER, "status")}
+        )
+    mobile = plans["mobile"].summary
+    without = {key: mobile[f"{key}_without_storage"] for key in _LEDGER}
+    rows.append({"strategy": "none"} | without | {"status": ""})
+    return pd.DataFrame(rows).astype(dict.fromkeys(_LEDGER, float))
+
+
+def _report(comparison: Comparison) -> Report:
+    table, plans = comparison.table, comparison.plans
+    mobile = plans["mobile"]
+    currency = mobile.summary["currency"]
+    shown = {
+        "Strategy": table["strategy"].map(LABELS),
+        with_unit("Cost", currency): figures(table["cost"], 2),
+        "Loss (kWh)": figures(table["loss_kwh"]),
+        "Driving (km)": figures(table["drive_km"], 1),
+        "Voltage rms (pu)": figures(table["voltage_rms_pu"], 4),
+    }
+    if mobile.summary["jobs"]:
+        shown["Unserved (kWh)"] = figures(table["unserved_kwh"])
+
+    cost = table.set_index("strategy")["cost"]
+    sentences = [
+        f"The mobile fleet saves {saving(cost['mobile'], cost[name], currency)} against {other}."
+        for name, other in (("stationary", "stationary units"), ("none", "no storage"))
+        if pd.notna(cost[name])
+    ]
+    sentences.append(comparison.siting)
+    if comparison.sites:
+        sentences.append(f"Their sites: {placed(comparison.sites)}.")
+    if "pev" in plans:
+        cars = plans["pev"].units
+        rating = f"{cars['power_kw'].iloc[0]:g} kW and {cars['energy_kwh'].iloc[0]:g} kWh"
+        sentences.append(f"Plug-in cars: {len(cars):,} of {rating}, on their drivers' own trips.")
+    if mobile.summary["limits"]["relieve"]:
+        sentences.append("Relief comes before cost here, so a dearer plan may be the better one.")
+    remarks = {
+        "failed": "No plan keeps every rule.",
+        "invalid": INVALID_NOTICE,
+        "stopped": "The time limit cut in, so a better plan may exist.",
+    }
+    for strategy, status in zip(table["strategy"], table["status"], strict=True):
+        if status in remarks:
+            sentences.append(f"{LABELS[strategy]}: {remarks[status]}")
+    title = f"{mobile.summary['name']}, {Clock(mobile.timeline).span}"
+    return Report(title, pd.DataFrame(shown), sentences)

@@ -1,0 +1,81 @@
+"""How studies present themselves: names, colours, and a report for terminals and notebooks."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from html import escape
+
+import pandas as pd
+
+from gridhaul.output.style import WITH_STORAGE, WITHOUT_STORAGE
+from gridhaul.output.wording import figure
+from gridhaul.scenario.messages import listing
+
+LABELS = {
+    "mobile": "Mobile",
+    "stationary": "Stationary",
+    "pev": "Plug-in cars",
+    "none": "No storage",
+}
+# Okabe and Ito's set, with the plan's own colours for the fleet and for no storage.
+COLOURS = {
+    "mobile": WITH_STORAGE,
+    "stationary": "#d55e00",
+    "pev": "#009e73",
+    "none": WITHOUT_STORAGE,
+}
+DOTS_PER_INCH = 130
+_MOST_ROWS = 40
+
+
+@dataclass(frozen=True, eq=False)
+class Report:
+    """A title, a table whose cells are text, and the sentences under it."""
+
+    title: str
+    table: pd.DataFrame
+    sentences: Sequence[str]
+
+    def text(self) -> str:
+        rows = [list(self.table.columns), *self.table.head(_MOST_ROWS).to_numpy().tolist()]
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        lines = [
+            "  ".join([first.ljust(widths[0]), *map(str.rjust, rest, widths[1:])]).rstrip()
+            for first, *rest in rows
+        ]
+        return "\n".join([self.title, "", *lines, "", *self._closing()]).rstrip()
+
+    def html(self) -> str:
+        table = self.table.head(_MOST_ROWS).to_html(index=False, border=0, escape=True)
+        closing = "".join(f"<div>{escape(sentence)}</div>" for sentence in self._closing())
+        # The classes keep MathJax off "$".
+        return (
+            '<div class="tex2jax_ignore mathjax_ignore" style="max-width: 56em">'
+            f"<strong>{escape(self.title)}</strong>{table}{closing}</div>"
+        )
+
+    def _closing(self) -> list[str]:
+        hidden = len(self.table) - _MOST_ROWS
+        more = [f"The table has {hidden:,} more rows."] if hidden > 0 else []
+        return [*more, *self.sentences]
+
+
+def figures(values: pd.Series, decimals: int = 0) -> list[str]:
+    return [figure(value, decimals=decimals) for value in values]
+
+
+def with_unit(label: str, unit: str) -> str:
+    """Cost (EUR), or just Cost if the scenario names no currency."""
+    return f"{label} ({unit})" if unit else label
+
+
+def saving(cost: float, baseline: float, currency: str) -> str:
+    """12.05 EUR (15.3%). A share of a baseline that earns money would mislead, and is left out."""
+    amount = figure(baseline - cost, currency, 2)
+    if baseline <= 0 or cost < 0:
+        return amount
+    return f"{amount} ({figure(100 * (baseline - cost) / baseline, '%', 1)})"
+
+
+def placed(sites: Mapping[str, str], most: int = 8) -> str:
+    """U1 at S4, U2 at S5."""
+    return listing((f"{unit} at {station}" for unit, station in sites.items()), most)

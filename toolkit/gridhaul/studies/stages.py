@@ -1,0 +1,183 @@
+"""The stages of a sweep: choose the units' homes, plan every point, and rework any that rise."""
+
+import itertools
+import logging
+import warnings
+from collections.abc import Callable
+from functools import partial
+
+from gridhaul.case import Cache, Case, prepare
+from gridhaul.errors import GridhaulWarning, InputError
+from gridhaul.output.wording import counted
+from gridhaul.planner import Options
+from gridhaul.scenario import Scenario
+from gridhaul.studies.days import on_day
+from gridhaul.studies.runner import Runner
+from gridhaul.studies.stationary import at_home, no_emptier, without_wheels
+from gridhaul.studies.tasks import COST_OF, Result, Task, choose_homes, failure, plan_point
+from gridhaul.studies.typical_days import typical_days
+from gridhaul.studies.variants import Variant, allows_no_more
+
+log = logging.getLogger(__name__)
+
+Point = tuple[Variant, int]  # and its day, counted from 0
+
+_NOTABLE_RISE = 0.001  # of the cost
+_MOST_WARNINGS = 20
+
+
+class Stages:
+    """Prepares cases one by one, as the runner has room for them, and collects the results."""
+
+    def __init__(
+        self,
+        variants: list[Variant],
+        days: int | None,
+        options: Options,
+        runner: Runner,
+        progress: Callable[[int, int], None] | None,
+    ) -> None:
+        self.results: dict[Point, Result] = {}
+        self._variants, self._days = variants, days
+        self._options, self._runner, self._progress = options, runner, progress
+        self._points = list(itertools.product(variants, range(days or 1)))
+        self._homes: dict[Variant, Result] = {}
+        self._cache = Cache()
+        self._warned: set[str] = set()
+        self._done, self._total = 0, len(self._points)
+        self._report()
+
+    def choose_homes(self, siting_days: int) -> None:
+        """For each variant, the stations that are best for parked units over all the days."""
+        offsets = range(self._days or 1)
+        log.info("Siting the units for %s", counted(len(offsets), "day"))
+        errors = []
+        for variant in self._variants:
+            try:
+                scenario = _scenario(variant)
+                first = self._prepare(on_day(scenario, 0))
+                days = typical_days(scenario, first, offsets, siting_days, self._cache)
+            except InputError as error:
+                errors.append(error)
+                self._homes[variant] = failure(error)
+                continue
+            cases = [without_wheels(no_emptier(case)) for case in days.cases]
+            task = Task.of(choose_homes, cases, weights=days.weights, options=self._options)
+            self._runner.submit(task, partial(self._homes.__setitem__, variant))
+        if len(errors) == len(self._variants):
+            raise errors[0]
+        self._runner.wait()
+
+    def plan_points(self) -> None:
+        """Plan each point by itself. If none can even be read, that is bad input."""
+        errors = []
+        for point in self._points:
+            if "error" in (homes := self._homes.get(point[0], {})):
+                self._receive(point, homes)
+                continue
+            try:
+                task = Task.of(plan_point, [self._case(point)], options=self._options)
+            except InputError as error:
+                errors.append(error)
+                self._receive(point, failure(error))
+            else:
+                self._runner.submit(task, partial(self._receive, point))
+        if len(errors) == len(self._points):
+            raise errors[0]
+        self._runner.wait()
+
+    def rework_rises(self) -> None:
+        """Plan a point again if one with smaller ratings or caps came out cheaper.
+
+        The smaller one's plan is allowed for both, so the search can start from it. This goes in
+        rounds, each decided from the whole of the last, so that the order of work does not matter.
+        """
+        tried: set[tuple[Point, tuple[Point, ...]]] = set()
+        while True:
+            rises = [(point, self._cheaper_with_less(point)) for point in self._points]
+            rises = [rise for rise in rises if rise[1] and rise not in tried]
+            if not rises:
+                return
+            tried.update(rises)
+            log.info("Improving %s from cheaper, smaller ones", counted(len(rises), "point"))
+            self._total += len(rises)
+            before = dict(self.results)
+            for point, cheaper in rises:
+                known = [_plans(before[one]) for one in (point, *cheaper)]
+                task = Task.of(plan_point, [self._case(point)], options=self._options, known=known)
+                self._runner.submit(task, partial(self._receive, point))
+            self._runner.wait()
+
+    def _cheaper_with_less(self, point: Point) -> tuple[Point, ...]:
+        """The cheapest smaller points, mobile and stationary, if they notably undercut this one."""
+        variant, day = point
+        own = self.results[point]
+        # Where relief comes first, a larger fleet may rightly cost more.
+        if "error" in own or _scenario(variant).limits.relieve:
+            return ()
+        cheaper = []
+        for kind, cost in COST_OF.items():
+            enough = own[cost] - _NOTABLE_RISE * abs(own[cost])
+            rivals = [
+                (other, day)
+                for other in self._variants
+                if kind in self.results[other, day] and self.results[other, day][cost] < enough
+                if allows_no_more(other.values, variant.values)
+                if self._sites(other) == self._sites(variant)
+            ]
+            if rivals:
+                cheaper.append(min(rivals, key=lambda rival: self.results[rival][cost]))
+        return tuple(cheaper)
+
+    def _sites(self, variant: Variant) -> list[int]:
+        return self._homes[variant]["sites"].tolist() if self._days else []
+
+    def _case(self, point: Point) -> Case:
+        variant, day = point
+        if self._days is None:
+            return self._prepare(_scenario(variant))
+        case = self._prepare(on_day(_scenario(variant), day))
+        return at_home(no_emptier(case), self._sites(variant))
+
+    def _prepare(self, scenario: Scenario) -> Case:
+        case = prepare(scenario, cache=self._cache)
+        for note in case.notes:
+            if note.level == "warning" and note.text not in self._warned:
+                self._warned.add(note.text)
+                if len(self._warned) <= _MOST_WARNINGS:
+                    warnings.warn(note.text, GridhaulWarning, stacklevel=1)
+                elif len(self._warned) == _MOST_WARNINGS + 1:
+                    warnings.warn("Further warnings are left out.", GridhaulWarning, stacklevel=1)
+        return case
+
+    def _receive(self, point: Point, result: Result) -> None:
+        """A point's first result stands until one comes that is no dearer either way."""
+        earlier = self.results.get(point)
+        if earlier is None or _no_dearer(result, earlier):
+            self.results[point] = result
+        self._done += 1
+        self._report()
+
+    def _report(self) -> None:
+        if self._progress is not None:
+            self._progress(self._done, self._total)
+
+
+def _scenario(variant: Variant) -> Scenario:
+    if isinstance(variant.scenario, InputError):
+        raise variant.scenario
+    return variant.scenario
+
+
+def _plans(result: Result) -> Result:
+    """Only the plans and their costs."""
+    kinds = [kind for kind in COST_OF if kind in result]
+    return {name: result[name] for kind in kinds for name in (kind, COST_OF[kind])}
+
+
+def _no_dearer(result: Result, earlier: Result) -> bool:
+    return all(
+        kind in result and result[cost] <= earlier[cost] + 1e-9
+        for kind, cost in COST_OF.items()
+        if kind in earlier
+    )

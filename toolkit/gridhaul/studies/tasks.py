@@ -1,0 +1,113 @@
+"""The pieces of work that a sweep is cut into. Each needs no file and gives plain values."""
+
+import dataclasses
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from gridhaul.case import Case
+from gridhaul.errors import GridhaulError, NoPlanError
+from gridhaul.planner import Options, Solution, choose_sites
+from gridhaul.schedule import Schedule
+from gridhaul.studies.fingerprint import fingerprint, software_fingerprint
+from gridhaul.studies.report import placed
+from gridhaul.studies.stationary import site_names, solve_to_end, without_wheels
+
+# Numbers, text and arrays by name. A task that failed gives only "error".
+Result = dict[str, Any]
+
+# The names under which a point's result holds each plan, and its cost.
+COST_OF = {"mobile": "cost", "stationary": "cost_stationary"}
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """A call of `function(cases, **arguments)`, to be made here or on a worker."""
+
+    function: Callable[..., Result]
+    cases: tuple[Case, ...]
+    arguments: dict[str, Any]
+
+    @classmethod
+    def of(cls, function: Callable[..., Result], cases: Sequence[Case], **arguments: Any) -> "Task":
+        # Solving needs the travel table, but not the streets that it was found on.
+        unused: dict[str, Any] = {"roads": None, "router": None, "notes": ()}
+        return cls(function, tuple(replace(case, **unused) for case in cases), arguments)
+
+    def key(self) -> str:
+        """Changes with anything that could change the result."""
+        name = self.function.__name__
+        return fingerprint((name, self.cases, self.arguments, software_fingerprint()))
+
+    def run(self) -> Result:
+        try:
+            return self.function(self.cases, **self.arguments)
+        except Exception as error:  # Whatever goes wrong with one point, the others go on.
+            return failure(error)
+
+
+def failure(error: BaseException) -> Result:
+    text = " ".join(str(error).split())
+    return {
+        "error": text if isinstance(error, GridhaulError) else f"{type(error).__name__}: {text}"
+    }
+
+
+def choose_homes(cases: Sequence[Case], weights: Sequence[int], options: Options) -> Result:
+    """The station that serves each parked unit best over several days."""
+    return {"sites": np.array(choose_sites(cases, weights, options))}
+
+
+def plan_point(cases: Sequence[Case], options: Options, known: Sequence[Result] = ()) -> Result:
+    """One day's stationary plan, then the mobile one from there.
+
+    `known` are results whose plans are allowed here too. The cheapest are started from.
+    """
+    (case,) = cases
+    parked = without_wheels(case)
+    result: Result = {"cost_stationary": math.nan, "sites": ""}
+    try:
+        start = _cheapest(known, ["stationary"])
+        stationary = _valid(solve_to_end(parked, options, parked=True, start=start, bound=False))
+    except NoPlanError:
+        stationary = None  # Some days can only be done on wheels.
+    else:
+        result = {
+            "cost_stationary": float(stationary.audit.cost),
+            "sites": placed(site_names(parked, stationary), most=len(case.units)),
+            "stationary": _packed(stationary.schedule),
+        }
+
+    start = _cheapest([*known, result], ["mobile", "stationary"])
+    mobile = _valid(solve_to_end(case, options, start=start))
+    cut_short = stationary is not None and stationary.status == "stopped"
+    return result | {
+        "cost": float(mobile.audit.cost),
+        "cost_without_storage": mobile.audit.cost_without_storage,
+        "drive_km": mobile.audit.ledger["drive_km"],
+        "gap": math.nan if mobile.gap is None else mobile.gap,
+        "status": "stopped" if cut_short else mobile.status,
+        "mobile": _packed(mobile.schedule),
+    }
+
+
+def _valid(solution: Solution) -> Solution:
+    """The paper's method may give a plan that breaks a rule, whose cost means nothing."""
+    if not solution.audit.valid:
+        raise NoPlanError(f"The plan fails its audit. {solution.audit.faults[0].message}")
+    return solution
+
+
+def _cheapest(results: Sequence[Result], kinds: Sequence[str]) -> Schedule | None:
+    plans = [(one[COST_OF[kind]], one[kind]) for one in results for kind in kinds if kind in one]
+    if not plans:
+        return None
+    station, p_kw, q_kvar, job, job_kw = min(plans, key=lambda plan: plan[0])[1].copy()
+    return Schedule(station.astype(int), p_kw, q_kvar, job.astype(int), job_kw)
+
+
+def _packed(schedule: Schedule) -> np.ndarray:
+    return np.array(dataclasses.astuple(schedule), float)
