@@ -111,5 +111,5 @@ def test_a_plan_sums_itself_up(busy_plan):
 
 
 def test_an_unknown_unit_has_no_run_sheet(busy_plan):
-    with pytest.raises(InputError, match='no unit "U3". Its units are "U1", "U2"'):
+    with pytest.raises(InputError, match=r'no unit "U3"\. Its units are "U1", "U2"'):
         busy_plan.run_sheet("U3")

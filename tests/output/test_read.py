@@ -1,16 +1,16 @@
+import dataclasses
 import json
 import shutil
 import sqlite3
 from contextlib import closing
-from pathlib import Path
 
 import pandas as pd
 import pytest
 
+from gridhaul.audit import audit
 from gridhaul.errors import GridhaulWarning, InputError
 from gridhaul.output import read_plan
-from gridhaul.studies import check
-from tests.output.helpers import assert_same_plan, busy_scenario
+from tests.output.helpers import assert_same_plan, touring_schedule
 
 pytestmark = pytest.mark.filterwarnings("error::gridhaul.errors.GridhaulWarning")
 
@@ -39,10 +39,13 @@ def test_a_saved_plan_is_the_plan(busy_plan, busy_folder):
     assert_same_plan(read_plan(busy_folder), busy_plan)
 
 
-def test_a_second_audit_of_the_saved_figures_agrees(busy_plan, busy_folder):
-    result = check(busy_scenario(), busy_folder)
+def test_a_second_audit_of_the_saved_figures_agrees(busy_case, busy_plan, busy_folder):
+    table = pd.read_csv(busy_folder / "dispatch.csv").pivot(index="unit", columns="step")
+    power = {name: table[name].to_numpy() for name in ("p_kw", "q_kvar", "job_kw")}
+    schedule = dataclasses.replace(touring_schedule(busy_case), **power)
+    result = audit(busy_case, schedule, soc_kwh=table["soc_kwh"].to_numpy())
     assert result.valid
-    assert result.summary["cost"] == pytest.approx(busy_plan.summary["cost"], rel=1e-8)
+    assert result.cost == pytest.approx(busy_plan.summary["cost"], rel=1e-8)
 
 
 def test_a_newer_format_is_refused(folder):
@@ -71,6 +74,7 @@ def test_a_newer_format_is_refused(folder):
         (lambda folder: cut(folder / "dispatch.csv", 0.5), "dispatch.csv has .* rows"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:Table/view units is referenced")
 def test_a_damaged_folder_is_refused_by_name(folder, damage, message):
     damage(folder)
     with pytest.raises(InputError, match=message):

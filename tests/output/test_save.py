@@ -178,7 +178,12 @@ def test_unusual_days_are_saved_and_read_back(changes, tmp_path):
 def test_csv_cells_hold_commas_quotes_and_line_ends(tmp_path):
     names = ['a, "b"', "two\nlines", "old\rMac", "-x", "@y"]
     write_csv(pd.DataFrame({"name": names, "kw": -1.5}), tmp_path / "t.csv")
-    assert [row["name"] for row in rows(tmp_path / "t.csv")] == [*names[:3], "'-x", "'@y"]
+    assert [row["name"] for row in rows(tmp_path / "t.csv")] == [
+        *names[:2],
+        "old\nMac",
+        "'-x",
+        "'@y",
+    ]
     assert rows(tmp_path / "t.csv")[0]["kw"] == "-1.5"
 
 

@@ -111,6 +111,9 @@ def _ticks(clock: Clock) -> dict[float, str]:
 def _time_axis(panel: Panel, plan: Plan, ticks: dict[float, str], *, labelled: bool) -> None:
     axes = panel.axes
     axes.set_xticks(list(ticks) if labelled else [], list(ticks.values()) if labelled else [])
+    axes.xaxis.set_visible(labelled)
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_label_coords(0, 0)  # or every tick is measured to place a label that is empty
     axes.spines["left"].set_visible(False)
     panel.uprights(list(ticks), color=GRID, linewidth=0.8, zorder=0.5)
     if record := plan.summary["replanned"]:

@@ -22,4 +22,7 @@ def _cells(column: pd.Series) -> pd.Series:
 def _cell(value: Any) -> Any:
     if isinstance(value, pd.Timestamp):
         return value.isoformat()
-    return guard_text(value) if isinstance(value, str) else value
+    if isinstance(value, str):
+        # A lone carriage return would not be quoted, and would end the row.
+        return guard_text(value.replace("\r\n", "\n").replace("\r", "\n"))
+    return value

@@ -14,6 +14,7 @@ from gridhaul.output.geopackage import gdal_errors, gis_layers
 from gridhaul.output.plan import Plan
 from gridhaul.output.read import read_plan
 from gridhaul.output.style import MUTED, unit_colour
+from gridhaul.output.trips import TRIP_LISTS
 from gridhaul.output.wording import INVALID_NOTICE, Clock
 
 FORMATS = ("geojson", "kml", "gpx")
@@ -53,7 +54,7 @@ def _write_kml(plan: Plan, folder: Path) -> None:
     routes, positions = layers["routes"], layers["positions"]
     colours = {name: unit_colour(index) for index, name in enumerate(plan.units["name"])}
     folders = {
-        "routes": routes.drop(columns=["depart", "connect", "vertex_seconds"]).assign(
+        "routes": routes.drop(columns=["depart", "connect", *TRIP_LISTS]).assign(
             name=_trip_names(plan),
             begin=routes["depart"],
             end=routes["connect"],

@@ -56,7 +56,7 @@ def whereabouts(panel: Panel, plan: Plan) -> None:
             box(first, stop, row + 0.06, row + 0.94, _STAY_COLOUR)
             if count <= _MOST_NAMED:
                 _name_stay(panel, station, hours[first], hours[stop], row)
-        for step in np.flatnonzero(~np.isin(states[:, row], ("driving", "idle"))):
+        for step in np.flatnonzero(~np.isin(states[:, row], ("driving", "idle"))).tolist():
             top = row + 0.94 - 0.44 * share[step, row]
             box(step, step + 1, top, row + 0.94, STATE_COLOURS[states[step, row]])
 

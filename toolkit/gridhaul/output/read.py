@@ -26,6 +26,22 @@ _SUMMARY_TYPES: dict[str, Any] = {
     "feeder_schematic": bool,
     "replanned": dict | None,
 }
+_STEP_FIGURES = " ".join(
+    f"{name} {name}_without_storage"
+    for name in ("loss_kw", "source_kw", "voltage_min_pu", "voltage_max_pu", "loading_max_percent")
+)
+_COLUMNS = {
+    "stations": "name bus lon lat road_distance_m bus_distance_m kerb_lon kerb_lat geometry",
+    "units": "name power_kw energy_kwh soc_min soc_max soc_start hookup_minutes",
+    "steps": f"step price {_STEP_FIGURES}",
+    "buses": "name kv geometry",
+    "lines": "name kind from_bus to_bus closed geometry",
+    "roads": "name highway profile geometry",
+    "bus_steps": "step bus voltage_pu voltage_pu_without_storage",
+    "line_steps": "step line loading_percent loading_percent_without_storage",
+    "road_steps": "step profile speed_factor",
+    "job_steps": "step job station demand_kw served_kw",
+}
 _DISPATCH_TEXTS = ("unit", "station", "job")
 _DISPATCH_FIGURES = ("p_kw", "q_kvar", "soc_kwh", "job_kw")
 _DISPATCH_COLUMNS = ("unit", "step", "time", "station", *_DISPATCH_FIGURES[:3], "job", "job_kw")
@@ -95,6 +111,9 @@ def _read_summary(folder: Path) -> dict[str, Any]:
 def _require_whole(
     tables: dict[str, pd.DataFrame], positions: pd.DataFrame, summary: dict[str, Any]
 ) -> None:
+    for name, columns in _COLUMNS.items():
+        if missing := [column for column in columns.split() if column not in tables[name]]:
+            raise ValueError(f"{name} lacks {', '.join(missing)}")
     steps = summary["steps"]
     rows = {
         "steps": (len(tables["steps"]), steps),
@@ -117,7 +136,7 @@ def _is_edited(path: Path, audited: pd.DataFrame) -> bool:
             f"{path} has {len(table)} rows, and the plan has {len(audited)}: one for each unit "
             f"and step. {_REMEDY}"
         )
-    columns = {name: table.text(table.require(name)) for name in _DISPATCH_TEXTS}
+    columns: dict[str, Any] = {name: table.text(table.require(name)) for name in _DISPATCH_TEXTS}
     columns["step"] = table.numbers(table.require("step"))
     figures = [name for name in _DISPATCH_FIGURES if table.find(name)]
     columns |= {name: table.numbers(table.require(name)) for name in figures}

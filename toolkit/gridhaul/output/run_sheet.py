@@ -16,11 +16,13 @@ from gridhaul.output.wording import Clock, figure
 
 # What fits on A4 and on Letter at full size, in lines of the table.
 _PAGE_LINES = 46
-_HEAD_AND_FOOT_LINES = 11
-_LETTERS_IN_LINE = 95
-_SMALLEST_TYPE = 0.62  # of full size; past this a second page is easier to read
-_ORDERS_A_STOP = 2  # the type shrinks before a stop is cut to fewer, on average
-_SHORTEST_UNNAMED_KM = 0.15  # slip roads and roundabouts are not worth a mention
+_HEAD_AND_FOOT_LINES = 9
+_LETTERS_IN_LINE = 100
+# A full day first shrinks the type to keep a few orders a stop, then gives up those, and then
+# shrinks it again. Past the smallest type, a second page is easier to read.
+_ORDERS_A_STOP = 3
+_SMALL_TYPE, _SMALLEST_TYPE = 0.8, 0.6
+_SHORTEST_UNNAMED_KM = 0.3  # slip roads and roundabouts are not worth a mention
 _MOST_FAULTS = 3
 _VERBS = {"charging": "Charge", "feeding": "Feed the grid", "idle": "Stand by"}
 
@@ -28,6 +30,7 @@ _VERBS = {"charging": "Charge", "feeding": "Feed the grid", "idle": "Stand by"}
 @dataclass(frozen=True)
 class _Drive:
     step: int
+    stop: int
     leave: str
     headline: str
     streets: str
@@ -36,7 +39,8 @@ class _Drive:
     def lines(self, size: float) -> float:
         """The height of the trip's row, when the type has this size."""
         letters = _LETTERS_IN_LINE / size
-        return 0.3 + 0.85 * sum(math.ceil(len(t) / letters) for t in (self.headline, self.streets))
+        bold_lines = math.ceil(1.2 * len(self.headline) / letters)
+        return 0.4 + 0.82 * bold_lines + 0.74 * math.ceil(len(self.streets) / letters)
 
 
 def run_sheet(plan: Plan, name: str) -> str:
@@ -53,10 +57,18 @@ def run_sheet(plan: Plan, name: str) -> str:
 
     drives = [_drive(trip, clock, percent) for trip in trips.itertuples()]
     notices = _notices(plan, name, clock)
-    other_lines = _HEAD_AND_FOOT_LINES + 1.5 * len(notices)
-    spare = _PAGE_LINES - other_lines - sum(drive.lines(1) for drive in drives)
-    most = max(int(spare), _ORDERS_A_STOP * (len(drives) + 1))
+    other_lines = _HEAD_AND_FOOT_LINES + 2 * (not plan.valid)
+    other_lines += sum(math.ceil(len(notice) / _LETTERS_IN_LINE) for notice in notices)
+
+    def room(size: float) -> int:
+        """How many orders fit on the page when the type has this size."""
+        return int(_PAGE_LINES / size - other_lines - sum(drive.lines(size) for drive in drives))
+
+    most = max(room(1), min(room(_SMALL_TYPE), _ORDERS_A_STOP * (len(drives) + 1)))
     orders = unit_orders(rows, unit["power_kw"], most)
+    size = 1.0
+    while size > _SMALLEST_TYPE and room(size) < len(orders):
+        size = round(size - 0.02, 2)
     entries = [_order_entry(order, unit, clock) for order in orders]
     entries += [vars(drive) | {"state": "driving"} for drive in drives]
 
@@ -74,18 +86,8 @@ def run_sheet(plan: Plan, name: str) -> str:
         km=trips["km"].sum(),
         strip=state_runs(rows),
         entries=sorted(entries, key=lambda entry: entry["step"]),
-        size=_type_size(other_lines + len(orders), drives),
+        size=size,
     )
-
-
-def _type_size(lines: float, drives: Sequence[_Drive]) -> float:
-    """The largest type in which these lines and the trips fit on the page."""
-    size = 1.0
-    while size > _SMALLEST_TYPE:
-        if size * (lines + sum(drive.lines(size) for drive in drives)) <= _PAGE_LINES:
-            break
-        size -= 0.02
-    return round(size, 2)
 
 
 def _drive(trip: Any, clock: Clock, percent: Sequence[float]) -> _Drive:
@@ -95,14 +97,16 @@ def _drive(trip: Any, clock: Clock, percent: Sequence[float]) -> _Drive:
         f"Leave {trip.origin} for {trip.destination}, {figure(trip.km, 'km', 1)}. "
         f"Arrive {clock(min(arrive, trip.connect))}, be connected by {clock(trip.connect)}."
     )
-    return _Drive(step, clock(trip.depart), headline, _streets(trip.streets), percent[connect - 1])
+    streets = _streets(trip.streets)
+    return _Drive(step, connect, clock(trip.depart), headline, streets, percent[connect - 1])
 
 
 def _streets(streets: Sequence[Sequence[Any]]) -> str:
     """Every named street in driving order, each with the distance to go on it."""
     legs: list[list[Any]] = []
     for name, km in streets:
-        if legs and (name == legs[-1][0] or (not name and km < _SHORTEST_UNNAMED_KM)):
+        same = legs and name.replace(" ", "") == legs[-1][0].replace(" ", "")  # "A 1" is "A1"
+        if same or (legs and not name and km < _SHORTEST_UNNAMED_KM):
             legs[-1][1] += km
         else:
             legs.append([name, km])
@@ -112,7 +116,8 @@ def _streets(streets: Sequence[Sequence[Any]]) -> str:
 
 
 def _distance(km: float) -> str:
-    return figure(km, "km", 1) if km >= 0.995 else f"{max(round(km * 100), 1) * 10} m"
+    text = figure(km, "km", 1) if km >= 0.995 else f"{max(round(km * 100), 1) * 10} m"
+    return text.replace(" ", "\N{NO-BREAK SPACE}")
 
 
 def _order_entry(order: Order, unit: pd.Series, clock: Clock) -> dict[str, Any]:
@@ -130,6 +135,7 @@ def _order_entry(order: Order, unit: pd.Series, clock: Clock) -> dict[str, Any]:
     kw_range = sorted(sign * kw for kw in order.kw_range)
     return {
         "step": order.first,
+        "stop": order.stop,
         "state": state,
         "since": clock(clock.edges[order.first]),
         "until": clock(clock.edges[order.stop]),

@@ -14,9 +14,9 @@ from itertools import pairwise, product
 
 import numpy as np
 
-_CELLS_ACROSS = 26  # the spacing of laterals' buses is at most this part of the drawing
-_LARGEST_COMB = 0.45  # and the largest lateral spans at most this much of it
-_PIN_OFFSET = 0.9 - 0.9j  # in cells: a bus stands beside its station, and lines beside the streets
+_CELLS_ACROSS = 22  # and one more for each pin; a cell is the spacing of a lateral's buses
+_LARGEST_COMB = 0.45  # of the drawing's span; a larger lateral is drawn closer
+_PIN_OFFSET = 0.7 - 0.7j  # in cells: a bus stands beside its station, and lines beside the streets
 
 
 @dataclass
@@ -36,6 +36,34 @@ class _Forest:
     children: dict[int, list[int]]
 
 
+@dataclass
+class _Room:
+    """Which squares of the drawing, half a cell wide, have something in or next to them."""
+
+    cell_m: float
+    span_m: float
+    middle: complex
+    ink: Counter[complex] = field(default_factory=Counter)
+
+    def take(self, points: np.ndarray) -> None:
+        for square in set(self._squares(points)):
+            self.ink[square] += 2
+            self.ink.update(square + complex(*step) for step in product((-1, 0, 1), repeat=2))
+
+    def crowding(self, points: np.ndarray) -> float:
+        """How much is in the way of these points. Of two free places, the more central wins."""
+        straying = np.abs(points - self.middle).mean() / self.span_m
+        return sum(self.ink[square] for square in self._squares(points)) + float(straying)
+
+    def trace(self, way: np.ndarray) -> np.ndarray:
+        """Points along a line, one or more in each square."""
+        legs = [np.linspace(a, b, 2 + int(2 * abs(b - a) / self.cell_m)) for a, b in pairwise(way)]
+        return np.concatenate(legs)
+
+    def _squares(self, points: np.ndarray) -> list[complex]:
+        return np.round(2 * points / self.cell_m).tolist()
+
+
 def draw_schematic(
     bus_count: int, links: Iterable[tuple[int, int]], pins: Mapping[int, complex], span_m: float
 ) -> Drawing:
@@ -46,12 +74,14 @@ def draw_schematic(
         if bus in trunk and bus in forest.parent:
             trunk.add(forest.parent[bus])
 
-    cell_m = span_m / _CELLS_ACROSS
+    sites = np.array(list(pins.values()))
+    room = _Room(span_m / (_CELLS_ACROSS + len(pins)), span_m, sites.mean())
+    room.take(sites)
     drawing = Drawing(np.full(bus_count, complex(np.nan, np.nan)))
-    beside = {bus: point + _PIN_OFFSET * cell_m for bus, point in pins.items()}
+    beside = {bus: point + _PIN_OFFSET * room.cell_m for bus, point in pins.items()}
     _stretch_trunk(drawing, forest, trunk, beside)
-    _square_trunk(drawing, forest, trunk, beside)
-    _hang_laterals(drawing, forest, trunk, pins.values(), span_m)
+    _square_trunk(drawing, forest, trunk, beside, room)
+    _hang_laterals(drawing, forest, trunk, room)
     return drawing
 
 
@@ -103,45 +133,36 @@ def _stretch_trunk(
 
 
 def _square_trunk(
-    drawing: Drawing, forest: _Forest, trunk: set[int], pins: Mapping[int, complex]
+    drawing: Drawing, forest: _Forest, trunk: set[int], pins: Mapping[int, complex], room: _Room
 ) -> None:
     """Redraw each run between pins and forks as one straight leg and one diagonal leg."""
     below = {bus: [child for child in forest.children[bus] if child in trunk] for bus in trunk}
     ends = {bus for bus in trunk if bus in pins or len(below[bus]) != 1}
-    headings: set[tuple[int, int]] = set()  # (bus, eighth of a turn) of the lines drawn so far
-    for start in (bus for bus in forest.order if bus in ends):
-        for child in below[start]:
-            run = [start, child]
-            while run[-1] not in ends:
-                run.append(below[run[-1]][0])
-            corner = _free_corner(drawing, run[0], run[-1], headings)
-            _spread_run(drawing, run, corner)
+    runs = [[start, child] for start in sorted(ends) for child in below[start]]
+    for run in runs:
+        while run[-1] not in ends:
+            run.append(below[run[-1]][0])
+
+    def slant(run: list[int]) -> complex:
+        way = drawing.points[run[-1]] - drawing.points[run[0]]
+        return min(abs(way.real), abs(way.imag)) * complex(np.sign(way.real), np.sign(way.imag))
+
+    # A run can bend early or late. The short ones, which have least to choose from, go first.
+    for run in sorted(runs, key=lambda run: abs(slant(run))):
+        start, end = drawing.points[run[0]], drawing.points[run[-1]]
+        ways = [np.array([start, corner, end]) for corner in (end - slant(run), start + slant(run))]
+        way = min(ways, key=lambda way: room.crowding(room.trace(way)))
+        room.take(room.trace(way))
+        _spread_run(drawing, run, way)
 
 
-def _free_corner(
-    drawing: Drawing, first: int, last: int, headings: set[tuple[int, int]]
-) -> complex:
-    """Of the two ways to bend a run, the one that does not leave a bus on top of another run."""
-    start, end = drawing.points[first], drawing.points[last]
-    way = end - start
-    diagonal = min(abs(way.real), abs(way.imag)) * complex(np.sign(way.real), np.sign(way.imag))
-
-    def leaves(corner: complex) -> set[tuple[int, int]]:
-        legs = {first: (corner - start) or way, last: (corner - end) or -way}
-        return {(bus, round(4 * np.angle(leg) / np.pi) % 8) for bus, leg in legs.items()}
-
-    corner = min((end - diagonal, start + diagonal), key=lambda at: len(leaves(at) & headings))
-    headings |= leaves(corner)
-    return corner
-
-
-def _spread_run(drawing: Drawing, run: list[int], corner: complex) -> None:
-    way = np.array([drawing.points[run[0]], corner, drawing.points[run[-1]]])
+def _spread_run(drawing: Drawing, run: list[int], way: np.ndarray) -> None:
+    """Space a run's buses evenly along a way of three points."""
     along = np.concatenate([[0], np.cumsum(np.abs(np.diff(way)))])
     stops = np.linspace(0, along[-1], len(run))
     drawing.points[run[1:-1]] = np.interp(stops[1:-1], along, way)
     after = int(np.clip(np.searchsorted(stops, along[1]), 1, len(run) - 1))
-    drawing.corners[frozenset(run[after - 1 : after + 1])] = corner
+    drawing.corners[frozenset(run[after - 1 : after + 1])] = way[1]
 
 
 def _comb(forest: _Forest, root: int) -> dict[int, complex]:
@@ -166,22 +187,15 @@ def _comb(forest: _Forest, root: int) -> dict[int, complex]:
     return places
 
 
-def _hang_laterals(
-    drawing: Drawing, forest: _Forest, trunk: set[int], stations: Iterable[complex], span_m: float
-) -> None:
+def _hang_laterals(drawing: Drawing, forest: _Forest, trunk: set[int], room: _Room) -> None:
     roots = [bus for bus in forest.order if bus not in trunk and forest.parent[bus] in trunk]
     combs = sorted((_comb(forest, root) for root in roots), key=len, reverse=True)
-    cell_m = span_m / _CELLS_ACROSS
-    room = _Room(cell_m / 2, drawing.points[list(trunk)].mean(), span_m)
-    room.take(np.array(list(stations)))
-    for bus in trunk & forest.parent.keys():
-        room.take(_trace(drawing, forest.parent[bus], bus, room.grain_m))
-
+    cell_m, longest_m = room.cell_m, _LARGEST_COMB * room.span_m
     for comb in combs:
         buses, cells = list(comb), np.array(list(comb.values()))
         foot = drawing.points[forest.parent[buses[0]]]
-        along_m = min(cell_m, _LARGEST_COMB * span_m / cells.real.max())
-        across_m = min(cell_m, _LARGEST_COMB * span_m / max(cells.imag.max(), 1))
+        along_m = min(cell_m, longest_m / cells.real.max())
+        across_m = min(cell_m, longest_m / max(cells.imag.max(), 1))
         choices = [
             (turn, foot + turn * (cells.real * along_m + 1j * side * cells.imag * across_m))
             for turn, side in product((1j, -1j, 1, -1), (1, -1))
@@ -194,34 +208,3 @@ def _hang_laterals(
                 corner = drawing.points[bus] - turn * along_m
                 drawing.corners[frozenset((parent, bus))] = corner
         room.take(points)
-
-
-def _trace(drawing: Drawing, first: int, second: int, spacing_m: float) -> np.ndarray:
-    """Points along a branch as it is drawn."""
-    start, end = drawing.points[first], drawing.points[second]
-    corner = drawing.corners.get(frozenset((first, second)), start)
-    legs = pairwise((start, corner, end))
-    return np.concatenate([np.linspace(a, b, 2 + int(abs(b - a) / spacing_m)) for a, b in legs])
-
-
-@dataclass
-class _Room:
-    """Which squares of the drawing have something in or next to them."""
-
-    grain_m: float
-    middle: complex
-    span_m: float
-    ink: Counter[complex] = field(default_factory=Counter)
-
-    def take(self, points: np.ndarray) -> None:
-        for square in set(self._squares(points)):
-            self.ink[square] += 2
-            self.ink.update(square + complex(*step) for step in product((-1, 0, 1), repeat=2))
-
-    def crowding(self, points: np.ndarray) -> float:
-        """How much is in the way of these points. Of two free places, the more central wins."""
-        straying = np.abs(points - self.middle).mean() / self.span_m
-        return sum(self.ink[square] for square in self._squares(points)) + float(straying)
-
-    def _squares(self, points: np.ndarray) -> list[complex]:
-        return np.round(points / self.grain_m).tolist()
