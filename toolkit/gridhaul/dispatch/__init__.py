@@ -1,1 +1,1 @@
-"""dispatch."""
+"""The optimisation, on plain arrays. It knows no files, graphs or geometry."""

@@ -1,0 +1,203 @@
+"""The flow MILP: each unit is one unit of flow through a network of (step, station).
+
+Its relaxation is far tighter than the paper's. With the routes and the direction of power given,
+nothing whole-numbered is left, and what remains is a small LP that sets continuous power.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from pyomo.core import Binary, ConcreteModel, ConstraintList, Expression, Objective, Var, quicksum
+
+from gridhaul.dispatch.battery_model import Switches, add_batteries, add_inverters, read_powers
+from gridhaul.dispatch.feeder_model import add_feeder
+from gridhaul.dispatch.objective import days_of, marginal_costs, row_slack, usage_of
+from gridhaul.dispatch.problem import Problem
+from gridhaul.dispatch.route_model import add_routes, possible_trips, read_itineraries
+from gridhaul.dispatch.solver import run
+from gridhaul.dispatch.stop import Stop
+from gridhaul.schedule import NO_JOB, ON_ROAD, Schedule
+import os
+# Points of contact of the tangent cuts, as multiples of the strongest unit's power.
+_TANGENTS_NEAR = np.array(eval(os.environ.get("TN","[0.02, 0.07, 0.25]")))
+_TANGENTS_WIDE = np.geomspace(0.02, 2.5, 12)
+_IDLE_COST = 1e-9  # per kW, so that power which gains nothing stays at 0
+
+
+@dataclass(frozen=True)
+class FlowModel:
+    """The MILP over all routes. `fit_to` must be called before it is solved."""
+
+    pyomo: ConcreteModel
+    switches: Switches
+
+    def fit_to(self, problem: Problem, near: Schedule) -> None:
+        """Put in the feeder as `problem` has it, and leave the rest, a user's additions included.
+
+        The objective is the cost, plus penalties for less relief than `near` gives and for broken
+        limits. It never lies above the cost of a plan that relieves as much.
+        """
+        model = self.pyomo
+        injection = usage_of(problem, days_of(near)).injection
+        add_feeder(model, problem, injection, _TANGENTS_WIDE, elastic=True)
+        model.del_component("inverters")
+        add_inverters(model, problem, self.switches, near, inside=False)
+        unrelieved = np.maximum(-row_slack(problem.rows, injection), 0.0) @ problem.rows.relief
+        penalty = model.feeder.penalty - problem.relief_weight * unrelieved
+        model.feeder_cost.set_value(model.feeder.cost + penalty)
+
+    def start_from(self, problem: Problem, schedule: Schedule) -> None:
+        """Set the binary variables to a schedule, as a start for the solver."""
+        model, stations = self.pyomo, problem.station_names
+        modes = _modes_of(problem, schedule)
+        chosen = {
+            "at": set(),
+            "trip": set(),
+            "discharging": {place for place, on in modes.discharging.items() if on},
+            "serving": set(modes.serving),
+        }
+        for unit, itinerary in zip(problem.unit_names, schedule.station.tolist(), strict=True):
+            stops = [(k, stations[i]) for k, i in enumerate(itinerary) if i != ON_ROAD]
+            chosen["at"] |= {(unit, *stop) for stop in stops}
+            chosen["trip"] |= {(unit, k, i, j) for (k, i), (_, j) in pairwise(stops)}
+        for name, keys in chosen.items():
+            for key, variable in model.component(name).items():
+                if not variable.fixed:
+                    variable.value = int(key in keys)
+
+    @contextmanager
+    def aiming_at_start(self) -> Iterator[None]:
+        """While inside, the objective is to change as few of the start's choices as can be."""
+        model = self.pyomo
+        choices = [*model.at.values(), *model.discharging.values(), *model.serving.values()]
+        changes = quicksum(1 - choice if choice.value else choice for choice in choices)
+        resting = [model.feeder, *model.component_objects(Objective, active=True)]
+        model.changed_choices = Objective(expr=changes)
+        for component in resting:
+            component.deactivate()
+        try:
+            yield
+        finally:
+            model.del_component("changed_choices")
+            for component in resting:
+                component.activate()
+
+    @contextmanager
+    def keeping_choices(self) -> Iterator[None]:
+        """While inside, every whole-numbered variable is held at its value, which leaves an LP."""
+        variables = self.pyomo.component_data_objects(Var)
+        held = [each for each in variables if each.is_integer() and not each.fixed]
+        bounds = [(each.lower, each.upper) for each in held]
+        for each in held:
+            if each.value is not None:
+                each.bounds = (round(each.value), round(each.value))
+        try:
+            yield
+        finally:
+            for each, earlier in zip(held, bounds, strict=True):
+                each.bounds = earlier
+
+    def schedule(self, problem: Problem) -> Schedule:
+        return read_powers(self.pyomo, problem, read_itineraries(self.pyomo, problem))
+
+
+def build_flow_model(problem: Problem) -> FlowModel:
+    model, switches = ConcreteModel("gridhaul"), Switches()
+    add_routes(model, problem, switches)
+    _add_flow(model, problem)
+    _add_modes(model, problem, switches)
+    add_batteries(model, problem, switches)
+    model.feeder_cost = Expression(expr=0.0)
+    own_costs = model.trip_cost + model.wear_cost + model.unserved_cost
+    model.cost = Objective(expr=model.feeder_cost + own_costs)
+    return FlowModel(model, switches)
+
+
+def _add_flow(model: ConcreteModel, problem: Problem) -> None:
+    """A unit starts at one station. Those that stay at a station are the same on either side."""
+    model.flow = ConstraintList()
+    stations = problem.station_names
+    for unit, battery in zip(problem.unit_names, problem.batteries, strict=True):
+        leaving, arriving = defaultdict(list), defaultdict(list)
+        for k, i, j, connect in possible_trips(battery):
+            trip = model.trip[unit, k, stations[i], stations[j]]
+            leaving[k, i].append(trip)
+            arriving[connect, j].append(trip)
+        at = defaultdict(int)
+        for k, i in np.argwhere(battery.allowed).tolist():
+            if k >= battery.first_step:
+                at[k, i] = model.at[unit, k, stations[i]]
+        model.flow.add(quicksum(at[battery.first_step, i] for i in range(len(stations))) == 1)
+        for k in range(battery.first_step, problem.steps - 1):
+            for i in np.flatnonzero(battery.allowed[k] | battery.allowed[k + 1]).tolist():
+                staying = at[k, i] - quicksum(leaving[k, i])
+                model.flow.add(staying == at[k + 1, i] - quicksum(arriving[k + 1, i]))
+                if leaving[k, i]:
+                    model.flow.add(staying >= 0)
+
+
+def _add_modes(model: ConcreteModel, problem: Problem, switches: Switches) -> None:
+    """A connected unit discharges, serves one job, or else is free to charge."""
+    batteries = dict(zip(problem.unit_names, problem.batteries, strict=True))
+    places = [place for place in model.at if batteries[place[0]].powered[place[1]]]
+    open_jobs = defaultdict(list)
+    for job, k in np.argwhere(problem.jobs.demand_kw > 0).tolist():
+        open_jobs[k, problem.station_names[problem.jobs.station[job]]].append(problem.job_names[job])
+    model.discharging = Var(places, within=Binary)
+    duties = [(unit, k, job) for unit, k, station in places for job in open_jobs[k, station]]
+    model.serving = Var(duties, within=Binary)
+    model.modes = ConstraintList()
+    for unit, k, station in places:
+        place = (unit, k, station)
+        serving = quicksum(model.serving[unit, k, job] for job in open_jobs[k, station])
+        switches.discharging[place] = model.discharging[place]
+        switches.charging[place] = model.at[place] - model.discharging[place] - serving
+        model.modes.add(switches.charging[place] >= 0)
+    switches.serving.update(model.serving.items())
+
+
+def set_power(problem: Problem, schedule: Schedule, solver: str, stop: Stop) -> Schedule:
+    """The best continuous power near a schedule's, on its routes and in its directions.
+
+    Gives back the schedule itself if the LP has no solution in time.
+    """
+    model, switches = ConcreteModel("power"), _modes_of(problem, schedule)
+    if not switches.charging and not switches.serving:
+        return schedule
+    add_batteries(model, problem, switches)
+    add_inverters(model, problem, switches, schedule, inside=True)
+    injection = usage_of(problem, days_of(schedule)).injection
+    add_feeder(model, problem, injection, _TANGENTS_NEAR, elastic=True)
+    cost = model.feeder.cost + model.feeder.penalty + model.wear_cost + model.unserved_cost
+    cost += _IDLE_COST * quicksum([*model.charge_kw.values(), *model.discharge_kw.values()])
+    # Costs per kW are tiny beside a solver's tolerances.
+    model.cost = Objective(expr=1000 * cost)
+    outcome = run(model, solver, stop)
+    if not (outcome.found and outcome.finished):
+        return schedule
+    return read_powers(model, problem, schedule.station)
+
+
+def _modes_of(problem: Problem, schedule: Schedule) -> Switches:
+    """The schedule's choices as constants. An idle unit faces the way that looks more useful."""
+    switches = Switches()
+    slope = marginal_costs(problem.grid, usage_of(problem, days_of(schedule)).injection)
+    for index, (unit, battery) in enumerate(zip(problem.unit_names, problem.batteries, strict=True)):
+        station, p_kw = schedule.station[index], schedule.p_kw[index]
+        steps = battery.first_step + np.flatnonzero(station[battery.first_step :] != ON_ROAD)
+        usual_slope = slope[steps, station[steps]].mean()
+        for k, connect in pairwise(steps.tolist()):
+            km = battery.km[k, station[k], station[connect]]
+            switches.drive_kwh[unit, k + 1] = km * battery.drive_kwh_per_km
+        for k in steps[battery.powered[steps]].tolist():
+            if (job := schedule.job[index, k]) != NO_JOB:
+                switches.serving[unit, k, problem.job_names[job]] = 1
+                continue
+            feeds = p_kw[k] > 0 if p_kw[k] else slope[k, station[k]] < usual_slope
+            place = (unit, k, problem.station_names[station[k]])
+            switches.discharging[place], switches.charging[place] = int(feeds), int(not feeds)
+    return switches

@@ -1,0 +1,122 @@
+"""Fits the optimiser's model of the feeder to AC power flows round a schedule."""
+
+import numpy as np
+
+from gridhaul.audit import tolerances
+from gridhaul.case import Case
+from gridhaul.dispatch.problem import GridCost, Problem, Rows
+from gridhaul.feeder.interface import PowerFlow
+from gridhaul.feeder.limit_rows import StepRows, Tolerances, binding_rows, relief_rows, rule_rows
+from gridhaul.feeder.sensitivity import Slopes, loss_curvature, slopes
+from gridhaul.planner.fleet import Freedom, batteries_of, bays_of, jobs_of
+from gridhaul.schedule import Schedule
+
+_TOLERANCES = Tolerances(
+    tolerances.VOLTAGE_PU, tolerances.LOADING_PERCENT, tolerances.FLOW_CAP_FRACTION
+)
+_NUDGES_PER_PROBE = 20  # Second differences need a longer arm than first ones to beat rounding.
+
+
+class Fitter:
+    """Makes the `Problem` of a case, exact at any schedule. What does not vary is made once."""
+
+    def __init__(self, case: Case, freedom: Freedom, *, every_row: bool = False) -> None:
+        """With `every_row`, limits are not thinned to those that bind near the schedule."""
+        self.case, self.freedom, self._every_row = case, freedom, every_row
+        self.flow: PowerFlow = case.power_flow()
+        self.batteries = batteries_of(case, freedom)
+        steps, stations = case.timeline.steps, len(case.stations)
+        nothing = np.zeros((steps, stations))
+        self.before = self.flow.solve(np.arange(steps), nothing, nothing)
+
+        self._reach = np.sum([(each.power_kw, each.most_kvar) for each in self.batteries], axis=0)
+        probe_kw = float(np.clip(0.05 * self._reach[0], 0.5, 100.0))
+        self._nudge_kw = probe_kw / _NUDGES_PER_PROBE
+        at_bus = self.flow.node_bus == np.array([[each.bus_index] for each in case.stations])
+        self._station_nodes = [np.flatnonzero(row) for row in at_bus]
+        # Curvature is about 2 R / (V V). R does not vary, so it is measured in one middling step.
+        typical = int(np.argsort(self.before.loss_kw)[steps // 2])
+        curvature = loss_curvature(self.flow, typical, np.zeros(2 * stations), probe_kw)
+        self._resistance = curvature * self._voltage_products(self.before.voltage_pu[typical])
+        self._fitted: dict[int, tuple[np.ndarray, _StepFit]] = {}
+
+    def fit(self, schedule: Schedule | None = None) -> Problem:
+        """The problem whose costs and limits agree with AC at `schedule`, or at no storage."""
+        case = self.case
+        steps, size = case.timeline.steps, 2 * len(case.stations)
+        injections = np.zeros((steps, size))
+        if schedule is not None:
+            injections = np.hstack(schedule.injections(len(case.stations)))
+        future = range(self.freedom.first_step, steps)
+        stale = [k for k in future if not self._is_fitted(k, injections[k])]
+        for each in slopes(self.flow, np.array(stale, dtype=int), injections, self._nudge_kw):
+            self._fitted[each.step] = (each.injection, self._fit_step(each))
+
+        grid = GridCost(np.zeros(steps), np.zeros((steps, size)), np.zeros((steps, size, size)))
+        for k in future:
+            grid.constant[k], grid.gradient[k], grid.hessian[k] = self._fitted[k][1][0]
+        by_step = [self._fitted[k][1][1] for k in future]
+        return Problem(
+            step_hours=case.timeline.step_hours,
+            unit_names=tuple(unit.name for unit in case.units),
+            station_names=tuple(station.name for station in case.stations),
+            job_names=tuple(job.name for job in case.jobs),
+            batteries=self.batteries,
+            bays=bays_of(case, self.freedom),
+            jobs=jobs_of(case, self.freedom),
+            grid=grid,
+            rows=Rows(*(np.concatenate(part) for part in zip(*by_step, strict=True))),
+        )
+
+    def _is_fitted(self, step: int, injection: np.ndarray) -> bool:
+        return step in self._fitted and np.allclose(self._fitted[step][0], injection, 0, 1e-6)
+
+    def _fit_step(self, at: Slopes) -> "_StepFit":
+        return self._cost(at), self._rows(at)
+
+    def _cost(self, slopes: Slopes) -> tuple[float, np.ndarray, np.ndarray]:
+        """The step's cost as a quadratic about no injection."""
+        x = slopes.injection
+        hessian = self._resistance / self._voltage_products(slopes.at.voltage_pu)
+        # A forward difference reads the slope half a nudge on.
+        slope = slopes.change.loss_kw - hessian.diagonal() * self._nudge_kw / 2
+        gradient = slope - hessian @ x
+        constant = slopes.at.loss_kw - slope @ x + x @ hessian @ x / 2
+
+        per_kw = self.case.price[slopes.step] / 1000 * self.case.timeline.step_hours
+        per_loss_kw = max(per_kw, 0.0)
+        gradient = per_loss_kw * gradient
+        if self.case.objective == "energy":
+            gradient[: x.size // 2] -= per_kw
+        return per_loss_kw * constant, gradient, per_loss_kw * hessian
+
+    def _rows(self, slopes: Slopes) -> Rows:
+        limits = self.case.limits
+        rules = rule_rows(slopes, self.before, limits, _TOLERANCES, self._reach)
+        if not self._every_row:
+            rules = binding_rows(rules, slopes.injection)
+        parts = [rules, self._station_rows()]
+        rule_count = sum(len(part.bound) for part in parts)
+        if limits.relieve:
+            parts.append(relief_rows(slopes, self.before, limits, _TOLERANCES))
+        bound = np.concatenate([part.bound for part in parts])
+        return Rows(
+            np.full(bound.size, slopes.step),
+            np.vstack([part.coefficients for part in parts]),
+            bound,
+            np.arange(bound.size) >= rule_count,
+        )
+
+    def _station_rows(self) -> StepRows:
+        stations = self.case.stations
+        capped = [i for i, station in enumerate(stations) if station.max_kw is not None]
+        feeding = np.eye(2 * len(stations))[capped] / tolerances.POWER_KW
+        bound = np.array([stations[i].max_kw for i in capped], dtype=float) / tolerances.POWER_KW
+        return StepRows(np.vstack([feeding, -feeding]), np.tile(bound, 2))
+
+    def _voltage_products(self, voltage_pu: np.ndarray) -> np.ndarray:
+        at_stations = np.tile([voltage_pu[nodes].mean() for nodes in self._station_nodes], 2)
+        return np.outer(at_stations, at_stations)
+
+
+_StepFit = tuple[tuple[float, np.ndarray, np.ndarray], Rows]

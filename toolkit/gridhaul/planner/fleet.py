@@ -1,0 +1,148 @@
+"""States a case's units and jobs in the optimiser's arrays."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridhaul.case import Case
+from gridhaul.dispatch.problem import Battery, Jobs
+from gridhaul.scenario.fleet_spec import Unit
+from gridhaul.schedule import ON_ROAD, Schedule, Takeover
+
+
+@dataclass(frozen=True, eq=False)
+class Freedom:
+    """What the optimiser may decide. By default, everything."""
+
+    parked: bool = False
+    routes: np.ndarray | None = None  # [unit, step]: itineraries that are given
+    takeover: Takeover | None = None
+
+    @property
+    def first_step(self) -> int:
+        return 0 if self.takeover is None else self.takeover.step
+
+
+def batteries_of(case: Case, freedom: Freedom) -> tuple[Battery, ...]:
+    """A battery for each unit. Units that differ only in name share one."""
+    km = np.where(np.isfinite(case.travel.km), case.travel.km, 0.0)
+    hookups = {unit.hookup_minutes for unit in case.units}
+    steps_away = {minutes: case.travel.steps_away(minutes) for minutes in hookups}
+    if freedom.parked:
+        steps_away = dict.fromkeys(hookups, np.zeros(km.shape, dtype=np.int64))
+
+    known: dict[Unit, Battery] = {}
+    batteries = []
+    for index, unit in enumerate(case.units):
+        nameless = unit.model_copy(update={"name": ""})
+        if nameless not in known:
+            known[nameless] = _battery(case, unit, steps_away[unit.hookup_minutes], km)
+        battery = known[nameless]
+        if freedom.routes is not None:
+            on_route = freedom.routes[index, :, None] == np.arange(len(case.stations))
+            battery = battery._replace(allowed=battery.allowed & on_route)
+        if freedom.takeover is not None:
+            battery = _taken_over(battery, freedom.takeover, index)
+        batteries.append(battery)
+    return tuple(batteries)
+
+
+def _battery(case: Case, unit: Unit, steps_away: np.ndarray, km: np.ndarray) -> Battery:
+    steps, stations = km.shape[:2]
+    allowed = np.ones((steps, stations), dtype=bool)
+    for step, name in ((0, unit.start), (-1, unit.end)):
+        if name is not None:
+            allowed[step] &= np.arange(stations) == case.station_index(name)
+
+    end_min = max(unit.soc_min, unit.soc_start - unit.soc_end_tolerance, unit.soc_end_min or 0.0)
+    end_max = min(unit.soc_max, unit.soc_start + unit.soc_end_tolerance)
+    drive_price = np.maximum(case.price, 0.0) / 1000
+    if case.objective == "energy":
+        end_min = max(end_min, unit.soc_start)
+        drive_price = np.zeros(steps)  # Driving is paid for when the unit charges.
+    return Battery(
+        power_kw=min(unit.power_kw, unit.inverter_kva or math.inf),
+        kvar_per_kw=math.tan(math.acos(unit.power_factor_min)),
+        inverter_kva=unit.inverter_kva or math.inf,
+        min_kwh=unit.soc_min * unit.energy_kwh,
+        max_kwh=unit.soc_max * unit.energy_kwh,
+        start_kwh=unit.soc_start * unit.energy_kwh,
+        end_min_kwh=end_min * unit.energy_kwh,
+        end_max_kwh=end_max * unit.energy_kwh,
+        charge_efficiency=unit.charge_efficiency,
+        discharge_efficiency=unit.discharge_efficiency,
+        wear_per_kwh=unit.wear_cost_per_kwh,
+        drive_kwh_per_km=unit.drive_kwh_per_km,
+        cost_per_move=unit.cost_per_move,
+        cost_per_km=unit.cost_per_km + unit.drive_kwh_per_km * drive_price,
+        first_step=0,
+        allowed=allowed,
+        powered=np.ones(steps, dtype=bool),
+        steps_away=steps_away,
+        km=km,
+    )
+
+
+def _taken_over(battery: Battery, takeover: Takeover, unit: int) -> Battery:
+    """The battery from where history leaves it: its last step at a station, or its trip's end."""
+    past = takeover.past.station[unit]
+    first_step = max(takeover.step - 1, 0)
+    while past[first_step] == ON_ROAD:
+        first_step += 1
+    there = np.arange(battery.allowed.shape[1]) == past[first_step]
+    allowed = battery.allowed.copy()
+    if takeover.step > 0:
+        allowed[first_step] &= there
+    start_kwh = float(takeover.energy_kwh[unit] - takeover.trip_left_kwh[unit])
+    battery = battery._replace(
+        first_step=first_step,
+        allowed=allowed,
+        powered=np.arange(past.size) >= takeover.step,
+        start_kwh=start_kwh,
+        min_kwh=min(battery.min_kwh, start_kwh),
+        max_kwh=max(battery.max_kwh, start_kwh),
+    )
+    if takeover.in_service[unit]:
+        return battery
+    return battery._replace(
+        allowed=np.tile(there, (past.size, 1)),
+        powered=np.zeros(past.size, dtype=bool),
+        end_min_kwh=battery.min_kwh,
+        end_max_kwh=battery.max_kwh,
+    )
+
+
+def jobs_of(case: Case, freedom: Freedom) -> Jobs:
+    demand_kw = np.array([job.demand_kw for job in case.jobs], dtype=float)
+    demand_kw = demand_kw.reshape(len(case.jobs), case.timeline.steps)
+    demand_kw[:, : freedom.first_step] = 0.0
+    return Jobs(
+        np.array([job.station for job in case.jobs], dtype=np.int64),
+        demand_kw,
+        np.array([job.value_per_kwh for job in case.jobs], dtype=float),
+    )
+
+
+def bays_of(case: Case, freedom: Freedom) -> np.ndarray:
+    bays = [station.bays or math.inf for station in case.stations]
+    by_step = np.tile(np.array(bays, dtype=float), (case.timeline.steps, 1))
+    by_step[: freedom.first_step] = math.inf
+    return by_step
+
+
+def with_history(schedule: Schedule, freedom: Freedom) -> Schedule:
+    """The whole day: the steps before a takeover as they were, and the rest as now planned."""
+    if freedom.takeover is None:
+        return schedule
+    return _spliced(freedom.takeover.past, schedule, freedom.first_step)
+
+
+def without_history(schedule: Schedule, freedom: Freedom) -> Schedule:
+    """A whole day as the optimiser sees it, with no power before a takeover."""
+    return _spliced(Schedule.idle(schedule.station), schedule, freedom.first_step)
+
+
+def _spliced(early: Schedule, late: Schedule, step: int) -> Schedule:
+    pairs = zip(vars(early).values(), vars(late).values(), strict=True)
+    return Schedule(*(np.hstack([first[:, :step], second[:, step:]]) for first, second in pairs))

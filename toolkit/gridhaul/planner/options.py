@@ -1,0 +1,73 @@
+"""What a solve is asked for, and what it gives back."""
+
+import math
+from dataclasses import dataclass
+
+from gridhaul.audit import Audit
+from gridhaul.dispatch.problem import Battery, choice_count
+from gridhaul.errors import InputError
+from gridhaul.schedule import Schedule, Takeover
+
+METHODS = ("auto", "milp", "paper")
+MAX_MILP_CHOICES = 300_000  # binary variables; building this many takes minutes and gigabytes
+
+
+@dataclass(frozen=True)
+class Options:
+    """How to solve. `time_limit` is in seconds, and `gap` a fraction of the cost."""
+
+    method: str = "auto"
+    time_limit: float = 300.0
+    gap: float = 0.01
+    solver: str = "highs"
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        problems = []
+        if self.method not in METHODS:
+            problems.append(f'The method is "{self.method}". Choose auto, milp or paper.')
+        if not self.time_limit > 0:
+            problems.append(f"The time limit is {self.time_limit}. Give seconds, more than 0.")
+        if not 0 <= self.gap <= 1:
+            problems.append(f"The gap is {self.gap}. Give a fraction from 0 to 1: 0.01 is 1%.")
+        if self.seed < 0:
+            problems.append(f"The seed is {self.seed}. Give a whole number, 0 or more.")
+        if problems:
+            raise InputError("\n".join(problems))
+        if self.solver != "highs":
+            from gridhaul.dispatch.solver import check_solver
+
+            check_solver(self.solver)
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """An audited schedule, and how the search for it ended."""
+
+    schedule: Schedule
+    audit: Audit
+    method: str
+    status: str
+    lower_bound: float | None
+    seconds: float
+    interrupted: bool = False  # by Ctrl-C, rather than by the time limit
+    takeover: Takeover | None = None
+
+    @property
+    def gap(self) -> float | None:
+        return None if self.lower_bound is None else relative_gap(self.audit.cost, self.lower_bound)
+
+
+def relative_gap(cost: float, lower_bound: float) -> float:
+    if math.isclose(cost, lower_bound, rel_tol=0, abs_tol=1e-9):
+        return 0.0
+    return (cost - lower_bound) / max(abs(cost), abs(lower_bound))
+
+
+def check_model_size(batteries: tuple[Battery, ...]) -> None:
+    """Refuse a MILP over all routes that is too large to build, let alone solve."""
+    if (count := choice_count(batteries)) > MAX_MILP_CHOICES:
+        raise InputError(
+            f"The MILP over all routes would have {count:,} binary variables, and the limit is "
+            f'{MAX_MILP_CHOICES:,}. Use the method "auto", or fewer units, stations or steps.'
+        )

@@ -1,0 +1,32 @@
+"""Chooses one station for each stationary unit over several days."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from gridhaul.case import Case
+from gridhaul.dispatch.reach import check_reach
+from gridhaul.dispatch.sites import best_sites
+from gridhaul.planner.fleet import Freedom
+from gridhaul.planner.options import Options
+from gridhaul.planner.solving import solving
+from gridhaul.planner.trials import Trials
+
+
+def choose_sites(
+    cases: Sequence[Case],
+    weights: Sequence[float] | np.ndarray,
+    options: Options = Options(),  # noqa: B008 (it is frozen)
+) -> tuple[int, ...]:
+    """The station of each parked unit that gives the least weighted cost over the days."""
+    with solving(options) as stop:
+        days = [Trials(case, Freedom(parked=True)) for case in cases]
+        problems = [day.fitter.fit() for day in days]
+        check_reach(problems[0])
+        sites, schedules = best_sites(problems, np.asarray(weights), None, stop)
+        # The model is only right near the power that it was fitted at.
+        problems = [day.refit(schedule) for day, schedule in zip(days, schedules, strict=True)]
+        sites, _ = best_sites(problems, np.asarray(weights), sites, stop)
+    if stop.interrupted:
+        raise KeyboardInterrupt
+    return sites

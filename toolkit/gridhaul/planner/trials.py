@@ -1,0 +1,63 @@
+"""Replays the optimiser's schedules in AC, and remembers the best one that is valid."""
+
+from dataclasses import dataclass, replace
+
+from gridhaul.audit import Audit, audit
+from gridhaul.case import Case
+from gridhaul.dispatch.problem import Problem
+from gridhaul.feeder import DivergedError
+from gridhaul.planner.fit import Fitter
+from gridhaul.planner.fleet import Freedom, with_history
+from gridhaul.schedule import Schedule
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """A schedule as the optimiser sees it, and the audit of the whole day that it makes."""
+
+    schedule: Schedule
+    audit: Audit
+
+
+class Trials:
+    """The go-between of the optimiser's model and the AC power flow, for one solve."""
+
+    def __init__(self, case: Case, freedom: Freedom) -> None:
+        self.case, self.freedom = case, freedom
+        self.fitter = Fitter(case, freedom)
+        self.best: Trial | None = None
+        self.last: Trial | None = None
+
+    def replay(self, schedule: Schedule) -> Trial:
+        whole_day = with_history(schedule, self.freedom)
+        report = audit(self.case, whole_day, flow=self.fitter.flow, takeover=self.freedom.takeover)
+        self.last = Trial(schedule, report)
+        if self.beats(self.last, self.best):
+            self.best = self.last
+        return self.last
+
+    def beats(self, trial: Trial, other: Trial | None, margin: float = 0.0) -> bool:
+        """Whether a trial is valid, and relieves clearly more than the other or else costs less."""
+        if not trial.audit.valid:
+            return False
+        if other is None or not other.audit.valid:
+            return True
+        if self.case.limits.relieve:
+            more_relief = other.audit.excess - trial.audit.excess
+            if abs(more_relief) > 0.5 + 0.002 * other.audit.excess:
+                return more_relief > 0
+        return trial.audit.cost < other.audit.cost - margin
+
+    def refit(self, schedule: Schedule) -> Problem:
+        """The problem fitted at a schedule, or at as much of it as the feeder can carry."""
+        for share in (1.0, 0.5, 0.25, 0.1):
+            try:
+                return self.fitter.fit(scaled(schedule, share))
+            except DivergedError:
+                continue
+        return self.fitter.fit()
+
+
+def scaled(schedule: Schedule, share: float) -> Schedule:
+    """A schedule with a share of its power on the feeder."""
+    return replace(schedule, p_kw=schedule.p_kw * share, q_kvar=schedule.q_kvar * share)
