@@ -54,7 +54,7 @@ def write_opendss(folder: Path, buses: int, seed: int = 0) -> Path:
     ]
     for bus, parent, length_km, kw in _tree(buses, seed).itertuples(index=False):
         lines += [
-            f"New Line.to_{bus} bus1={parent} bus2={bus} linecode=cable length={length_km} units=km",
+            f"New Line.to_{bus} bus1={parent} bus2={bus} linecode=cable length={length_km}",
             f"New Load.{bus} bus1={bus} kv={KV} kw={kw} kvar={kw * KVAR_PER_KW} vminpu=0.7",
         ]
     lines += [f"Set VoltageBases=[{KV}]", "CalcVoltageBases"]

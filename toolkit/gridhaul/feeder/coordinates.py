@@ -32,7 +32,10 @@ def place(
         drawing = _without_placeholders(drawing)
     known = drawing.xy[np.isfinite(drawing.xy).all(axis=1)]
     if not len(known):
-        reason = f"The feeder {network.name} has no coordinates; feeder.coordinates can name a file of them."
+        reason = (
+            f"The feeder {network.name} has no coordinates; feeder.coordinates can name a file "
+            "of them."
+        )
         if spec.fit:
             raise InputError(f"{reason} Without any, there is nothing to fit to the roads.")
         return _unplaced(network, reason)
@@ -50,6 +53,10 @@ def place(
         notes.warn(f"{reason} They are not used.")
         return _unplaced(network, reason)
 
+    return _placed(network, drawing, transform, notes)
+
+
+def _placed(network: Network, drawing: Drawing, transform: Transform, notes: Notes) -> Network:
     lon_lat = transform(drawing.xy)
     lost = np.isnan(lon_lat).any(axis=1)
     if lost.any():

@@ -42,13 +42,13 @@ def matpower_tables(text: str, name: str, notes: Notes) -> Tables:
             f"{name}: {listing(bus['where'][wrong])}: each bus needs a number of its own and a "
             "type from 1 to 4."
         )
-    if (bus.BASE_KV == 0).any():
+    if (bus["BASE_KV"] == 0).any():
         notes.warn(f"{name}: buses with a base voltage of 0 are taken to have {ASSUMED_KV:g} kV.")
     bus = bus.assign(
         name=[as_text(number) for number in bus.index],
         bus=bus.index,
         vn_kv=bus.BASE_KV.replace(0, ASSUMED_KV),
-        in_service=bus.BUS_TYPE != matlab.CONSTANTS["NONE"],
+        in_service=matlab.CONSTANTS["NONE"] != bus.BUS_TYPE,
     )
     frames = {
         "bus": bus,
@@ -133,7 +133,7 @@ def _generators(gen: pd.DataFrame, bus: pd.DataFrame) -> dict[str, pd.DataFrame]
     gen = gen.assign(bus=gen.GEN_BUS, p_mw=gen.PG, q_mvar=gen.QG, vm_pu=gen.VG)[gen.GEN_STATUS > 0]
     kind = gen["bus"].map(bus.BUS_TYPE)
     is_reference, holds_voltage = kind == matlab.CONSTANTS["REF"], kind == matlab.CONSTANTS["PV"]
-    source = bus[matlab.CONSTANTS["REF"] == bus.BUS_TYPE]
+    source = bus[bus["BUS_TYPE"] == matlab.CONSTANTS["REF"]]
     set_point = gen[is_reference].groupby("bus")["vm_pu"].last().reindex(source.index)
     return {
         "ext_grid": source.assign(vm_pu=set_point.fillna(source.VM), va_degree=source.VA),

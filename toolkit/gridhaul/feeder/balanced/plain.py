@@ -1,4 +1,4 @@
-"""Plain tables, as a folder of CSV files, the sheets of a workbook or the layers of a GeoPackage."""
+"""Reads a feeder from plain tables, which have pandapower's columns and name their buses."""
 
 from dataclasses import dataclass
 from pathlib import Path

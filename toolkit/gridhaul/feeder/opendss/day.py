@@ -13,6 +13,7 @@ LOOSEST_TOLERANCE = 1e-5
 _CONSTANT_POWER = "model=1 status=fixed vminpu=0.3 vlowpu=0.2 vmaxpu=2"
 # A bus whose zero-sequence impedance is this many times its positive-sequence one has no earth.
 _UNEARTHED = 100
+_WHOLE_MATRIX = 2
 
 
 class DayCircuit:
@@ -21,23 +22,25 @@ class DayCircuit:
     def __init__(self, model: DssModel, loading: Loading, station_buses: np.ndarray) -> None:
         self._model, self._loading = model, loading
         self.session = Session(model.commands)
-        self._file_positions = self._positions = self._read_positions()
+        self._file_positions = self._read_positions()
         self.session.run("batchedit load..* status=variable")
         for index, kva in zip(model.load_index.tolist(), model.load_kva.tolist(), strict=True):
             self._set_load(index, kva)
-        self._own_profile = np.flatnonzero(
-            (loading.p_profile > 0) | (loading.q_profile > 0) | model.load_fixed_q
-        )
+        has_profile = (loading.p_profile > 0) | (loading.q_profile > 0)
+        self._own_profile = np.flatnonzero(has_profile | model.load_fixed_q)
+        # OpenDSS builds the loads into its matrix once, and iterates on what differs from that.
+        self.session.run(f"set loadmult={np.median(loading.load_factor):.17g}")
+        self.session.run("buildy")
+        self.session.solve_unloaded()
 
-        self._solve_unloaded()
         buses = np.r_[loading.generator_bus, station_buses].tolist()
         connections = [self._connection(bus) for bus in buses]
         plugs = [self._add_plug(number, text) for number, text in enumerate(connections)]
-        self._generators, self._stations = np.split(
-            np.array(plugs, int), [len(loading.generator_bus)]
-        )
+        self._generators = plugs[: len(loading.generator_bus)]
+        self._stations = plugs[len(loading.generator_bus) :]
         self._fed_kva = np.zeros(len(station_buses), complex)
-        self._start = self._solve_unloaded()
+        self.session.solve_unloaded()
+        self._start = self.session.voltages().copy()
 
     def load(self, step: int) -> None:
         """Give every load and generator its power in `step`."""
@@ -67,8 +70,6 @@ class DayCircuit:
             return ()
         session, solution = self.session, self.session.dss.Solution
         self.set_positions(self._file_positions)
-        self._feed(np.zeros_like(self._fed_kva))
-        self.restart()
         if timeline := self._loading.timeline:  # Some capacitors are switched by the clock.
             time = timeline.start + step * np.timedelta64(round(timeline.step_minutes * 60), "s")
             solution.DblHour(time.hour + time.minute / 60)
@@ -81,21 +82,19 @@ class DayCircuit:
         except DSSException:
             settled = False
         session.run("set controlmode=off")
-        self._positions = self._read_positions()
-        positions = self._positions
-        # Text has fewer digits than the engine. Write it back, so that every visit is the same.
-        self._positions = ("",) * len(positions)
-        return positions if settled else None
+        return self._read_positions() if settled else None
 
     def set_positions(self, positions: tuple[str, ...]) -> None:
-        """Move the taps and capacitors."""
-        for control, old, new in zip(self._model.controls, self._positions, positions, strict=True):
-            if new != old:
-                self.session.run(f'edit "{control.element}" {control.setting}={new}')
-        self._positions = positions
+        """Move the taps and capacitors, with no storage, and forget the last solution."""
+        self._feed(np.zeros_like(self._fed_kva))
+        for control, position in zip(self._model.controls, positions, strict=True):
+            self.session.run(f'edit "{control.element}" {control.setting}={position}')
+        # Left to the next flow, the matrix would take that flow's power in, and round differently.
+        if self.session.dss.YMatrix.SystemYChanged():
+            self.session.dss.YMatrix.BuildYMatrixD(_WHOLE_MATRIX, False)
+        self._restart()
 
-    def restart(self) -> None:
-        """Forget the last solution."""
+    def _restart(self) -> None:
         self.session.voltages()[:] = self._start
 
     def solve(self, fed_kva: np.ndarray) -> bool:
@@ -106,7 +105,7 @@ class DayCircuit:
         while not self.session.converges(tolerance):
             tolerance *= 100
             if tolerance > LOOSEST_TOLERANCE or not np.isfinite(self.session.voltages()).all():
-                self.restart()
+                self._restart()
                 return False
         return True
 
@@ -123,12 +122,6 @@ class DayCircuit:
 
     def _read_positions(self) -> tuple[str, ...]:
         return tuple(self.session.ask(item.element, item.setting) for item in self._model.controls)
-
-    def _solve_unloaded(self) -> np.ndarray:
-        self.session.run("set loadmult=0")
-        self.session.dss.YMatrix.SolutionInitialized(False)
-        self.session.converges(1e-4)  # It did when the model was read.
-        return self.session.voltages().copy()
 
     def _connection(self, bus: int) -> str:
         """How a plug joins `bus`: to neutral, unless the network there has no earth."""

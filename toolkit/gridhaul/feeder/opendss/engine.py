@@ -75,13 +75,11 @@ class DssFlow:
         if (positions := self._positions[step]) is None:
             return failed
         circuit.set_positions(positions)
+        matrix = self._current_matrix(circuit)
         # A step's flows are alike, so each starts from the one before.
-        circuit.restart()
-        matrix = None
         for place, row in enumerate(rows.tolist()):
             failed[place] = not circuit.solve(fed_kva[row])
             if not failed[place]:
-                matrix = self._current_matrix(circuit) if matrix is None else matrix
                 self._record(flows, row, circuit, matrix, fed_kva[row].real.sum())
         return failed
 

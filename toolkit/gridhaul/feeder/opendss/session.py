@@ -11,7 +11,7 @@ from opendssdirect import DSSException
 
 MAX_ITERATIONS = 100
 CONTROLS_UNSETTLED = 485  # the number of OpenDSS's "Max Control Iterations Exceeded"
-# Both outlive Clear, so without them a model would depend on the one that was read before it.
+# The frequency outlives Clear, and would make a model depend on the one before it.
 _RESET = ("clear", "set defaultbasefrequency=60")
 SOLVE = f"solve maxiterations={MAX_ITERATIONS} maxcontroliter=100"
 
@@ -71,6 +71,12 @@ class Session:
             self.run("set controlmode=off")  # Any command ends OpenDSS's "solution aborted".
             return False
         return bool(solution.Converged() and np.isfinite(self.voltages()).all())
+
+    def solve_unloaded(self) -> bool:
+        """Solve afresh with the loads off. False if that fails."""
+        self.run("set loadmult=0")
+        self.dss.YMatrix.SolutionInitialized(False)
+        return self.converges(1e-4)
 
     def _vector(self, pointer: Any) -> np.ndarray:
         size = 16 * (self.dss.Circuit.NumNodes() + 1)

@@ -18,7 +18,8 @@ from gridhaul.feeder.opendss.shapes import assign_shapes
 from gridhaul.notes import Notes
 from gridhaul.scenario.messages import listing, refusal
 
-TOLERANCES = (1e-10, 1e-9, 1e-8, 1e-7, 1e-6, 1e-5)
+# On the last change in voltage. The error that is left is several times smaller.
+TOLERANCES = (1e-9, 1e-8, 1e-7, 1e-6, 1e-5)
 DEAD_VOLTS = 10.0
 DEFAULT_AMPS = 400.0
 _CONTROLS_OFF = -1
@@ -191,9 +192,7 @@ def _no_load_nodes(
     """The bus, phase and volts of each node, with ground first; 0 volts if it is not a phase."""
     dss = session.dss
     session.run("batchedit load..* status=variable")
-    session.run("set loadmult=0")
-    dss.YMatrix.SolutionInitialized(False)
-    if not session.converges(1e-4):
+    if not session.solve_unloaded():
         raise InputError(
             f"{name}: the power flow does not converge even with no load. Check its impedances, "
             "transformer connections and generators in OpenDSS."

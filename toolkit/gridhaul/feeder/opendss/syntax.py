@@ -11,8 +11,11 @@ from gridhaul.scenario.messages import quoted, suggest
 
 _CLOSERS = {"(": ")", "[": "]", "{": "}", '"': '"', "'": "'"}
 _TOKEN = re.compile(
-    r"""[ \t]*(?:(?P<comment>!|//|$)|(?P<token>\([^)]*\)?|\[[^\]]*\]?|\{[^}]*\}?|"[^"]*"?|'[^']*'?"""
-    r"""|(?:[^ \t,=!/]|/(?!/))*)[ \t]*(?P<delimiter>[,=]?))"""
+    r"""[ \t]* (?: (?P<comment> ! | // | $ )
+    | (?P<token> \([^)]*\)? | \[[^\]]*\]? | \{[^}]*\}? | "[^"]*"? | '[^']*'?
+               | (?: [^ \t,=!/] | /(?!/) )* )
+      [ \t]* (?P<delimiter> [,=]? ) )""",
+    re.VERBOSE,
 )
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f\xa0]")
 
