@@ -14,11 +14,12 @@ from gridhaul.output import style
 _ASSETS = files("gridhaul.output.map") / "assets"
 _LEAFLET = files("js_lib_leaflet") / "static" / "js_lib_leaflet"
 
-_STYLES = ("page", "map", "timeline")
+_NOTEBOOK_HEIGHT = "700px"
+_STYLES = ("page", "legend", "map", "markers", "strips", "timeline")
 # They share one scope. Those that the others call while loading come first.
 _SCRIPTS = (
     *("dom", "packing", "geometry", "clock", "fleet"),
-    *("roads", "feeder", "trips", "stations", "trucks"),
+    *("roads", "street_names", "feeder", "trips", "stations", "trucks"),
     *("player", "strips", "panel", "relief", "legend", "main"),
 )
 _COLOURS = {
@@ -45,9 +46,10 @@ class MapPage(folium.Map):
             location=data["stations"][0]["at"],
             tiles=None,
             zoom_control=False,
-            zoom_snap=0.25,
+            zoom_snap=0.1,
         )
         self.options |= {"min_zoom": 2, "max_zoom": 21}
+        self.get_root().height = _NOTEBOOK_HEIGHT
         self.default_js, self.default_css = [], []
         self.add_child(_Content({**data, "colours": _COLOURS, "activities": style.STATE_LABELS}))
 

@@ -9,7 +9,7 @@ class Clock {
     this.zone = zone;
     this.steps = offset_seconds.length - 1;
     this.span = this.steps * step_seconds;
-    this.severalDays = this.span > 25 * 3600;
+    this.severalDays = this.day(0) !== this.day(this.span - 1);
   }
 
   step(seconds) {
@@ -23,7 +23,8 @@ class Clock {
   }
 
   time(seconds) {
-    return this.local(seconds).toISOString().slice(11, 16);
+    const time = this.local(seconds).toISOString().slice(11, 16);
+    return time === "00:00" && seconds >= this.span && !this.severalDays ? "24:00" : time;
   }
 
   date(seconds, fields) {

@@ -43,6 +43,8 @@ const percentOf = (part, whole) => `${(100 * part) / whole}%`;
 const largest = (values) => values.reduce((top, value) => (value > top ? value : top), -Infinity);
 const smallest = (values) => values.reduce((low, value) => (value < low ? value : low), Infinity);
 
+const quantile = (sorted, share) => sorted[Math.floor(share * sorted.length)];
+
 const numberFormats = [0, 1, 2, 3, 4].map(
   (digits) =>
     new Intl.NumberFormat("en", { minimumFractionDigits: digits, maximumFractionDigits: digits }),

@@ -7,7 +7,7 @@ const UNMEASURED = "#8d959d";
 const HALO = { outside: "#ff7a8a", relieved: "#a5dcff" };
 
 function rampColour(share) {
-  const position = clamp(share, 0, 1) * (RAMP.length - 1);
+  const position = share * (RAMP.length - 1);
   const index = Math.min(Math.floor(position), RAMP.length - 2);
   const channel = (colour, at) => parseInt(colour.slice(at, at + 2), 16);
   const mix = (at) => {
@@ -15,6 +15,16 @@ function rampColour(share) {
     return Math.round(from + (to - from) * (position - index));
   };
   return `rgb(${mix(1)}, ${mix(3)}, ${mix(5)})`;
+}
+
+/** The range without its extremes: one far bus would leave all the rest in a single colour. */
+function usualRange(arrays) {
+  const stride = 2 * Math.floor(arrays[0].length / 40000) + 1;
+  const isSampled = (value, index) => index % stride === 0 && !Number.isNaN(value);
+  const sample = Float64Array.from(
+    arrays.flatMap((values) => [...values.filter(isSampled)]),
+  ).sort();
+  return [0.03, 0.97].map((share) => quantile(sample, share));
 }
 
 /** Voltage or loading of every element in every step, on one scale for the whole day. */
@@ -26,10 +36,12 @@ class Measure {
     this.without = unpack(packed.without);
     this.limits = packed.limits; // [low, high]
     this.tolerance = packed.tolerance;
-    const low = Math.min(smallest(this.plan), smallest(this.without));
-    const high = Math.max(largest(this.plan), largest(this.without));
-    this.known = low <= high;
-    this.low = this.known && !this.fromZero ? Math.floor(low / this.round) * this.round : 0;
+    const both = [this.plan, this.without];
+    this.least = Math.min(...both.map(smallest));
+    this.most = Math.max(...both.map(largest));
+    this.known = this.least <= this.most;
+    const [low, high] = this.fromZero ? [0, this.most] : usualRange(both);
+    this.low = Math.floor(low / this.round) * this.round;
     this.high = Math.max(Math.ceil(high / this.round) * this.round, this.low + this.round);
   }
 
@@ -38,7 +50,7 @@ class Measure {
   }
 
   share(value) {
-    return (value - this.low) / (this.high - this.low);
+    return clamp((value - this.low) / (this.high - this.low), 0, 1);
   }
 
   /** From 0, the darkest and most strained, to SHADES; NaN where there is no value. */
@@ -83,7 +95,8 @@ function addFeeder({ map, view, clock, data, measures }) {
   const kv = unpack(data.buses.kv);
   const fromBus = unpack(data.lines.from_bus);
   const toBus = unpack(data.lines.to_bus);
-  const typicalSize = lines.typicalSize();
+  const spacing = lines.spacing();
+  const typicalSize = quantile(lines.sizes().sort(), 0.5) ?? 0;
   const everyLine = [...data.lines.names.keys()];
   // Both ends of a transformer often lie at one spot, so it needs a dot to be seen at all.
   const isTransformer = (line) => data.lines.kinds[line] === "transformer";
@@ -123,20 +136,22 @@ function addFeeder({ map, view, clock, data, measures }) {
   }
 
   const sheet = new Sheet(map, "feeder", 320, (context, frame) => {
-    const width = clamp((typicalSize * frame.scale) / 7, 1.5, data.schematic ? 2.2 : 3.2);
-    const dashes = data.schematic ? [2.5 * width, 2 * width] : [];
+    const width = clamp((spacing * frame.scale) / 36, 1.4, 3.2);
+    const radius = clamp((typicalSize * frame.scale) / 4, 0.8 * width, 1.1 * width + 0.3);
     lines.stroke(context, everyLine, frame, "#ffffffcc", width + 2.5);
     if (measures) paintHalos(context, frame, width);
     for (const [shade, members] of byShade(lines, lineShade)) {
-      lines.stroke(context, members, frame, shadeColour(shade), width, dashes);
+      lines.stroke(context, members, frame, shadeColour(shade), width);
       if (view.measure !== "loading") continue;
       lines.dot(context, members.filter(isTransformer), frame, shadeColour(shade), width + 1.5);
     }
     if (view.measure !== "voltage") return;
     for (const [shade, members] of byShade(buses, busShade)) {
-      buses.dot(context, members, frame, shadeColour(shade), 1.15 * width);
+      buses.dot(context, members, frame, shadeColour(shade), radius);
     }
   });
+  // A schematic says less than it seems to, so it stays behind the routes.
+  if (data.schematic) map.getPane("gh-feeder").style.opacity = 0.75;
   view.watch(["step", "measure", "storage"], () => sheet.repaint());
 
   function readings(name, element) {
@@ -156,19 +171,22 @@ function addFeeder({ map, view, clock, data, measures }) {
 
   function describeLine(line) {
     const ends = [fromBus[line], toBus[line]].map((bus) => data.buses.names[bus]);
-    const rows = [["Kind", data.lines.kinds[line]], ["Buses", ends.join(" – ")]];
+    const rows = [
+      ["Kind", data.lines.kinds[line]],
+      ["Buses", ends.join(" – ")],
+    ];
     return card(data.lines.names[line], [...rows, ...readings("loading", line)]);
   }
 
-  function describe(latlng) {
+  function pick(latlng) {
     const [bus] = buses.near(latlng, map.getZoom(), 7);
     const [line] = lines.near(latlng, map.getZoom(), 7);
     if (bus !== undefined && (view.measure === "voltage" || line === undefined)) {
-      return describeBus(bus);
+      return () => describeBus(bus);
     }
-    return line === undefined ? null : describeLine(line);
+    return line === undefined ? null : () => describeLine(line);
   }
 
   const name = data.schematic ? "Feeder (schematic)" : "Feeder";
-  return { name, layer: sheet, buses, lines, describe, describeBus, describeLine };
+  return { name, layer: sheet, buses, lines, pick, describeBus, describeLine };
 }

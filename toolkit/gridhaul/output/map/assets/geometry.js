@@ -44,12 +44,18 @@ class Shapes {
     return [smallest, largest].map((end) => [end(this.lat), end(this.lon)]);
   }
 
-  /** The median width or height of a shape, as a share of the world. */
-  typicalSize() {
-    const sizes = this.left
-      .map((left, shape) => Math.max(this.right[shape] - left, this.bottom[shape] - this.top[shape]))
-      .filter((size) => size > 0);
-    return sizes.sort()[sizes.length >> 1] ?? 0;
+  /** The diagonal of each shape that has any extent, as a share of the world. */
+  sizes() {
+    const diagonal = (left, shape) =>
+      Math.hypot(this.right[shape] - left, this.bottom[shape] - this.top[shape]);
+    return this.left.map(diagonal).filter((size) => size > 0 && size < Infinity);
+  }
+
+  /** About how far apart the lines run: their area over their length. */
+  spacing() {
+    const length = this.sizes().reduce((sum, size) => sum + size, 0);
+    const span = (values) => largest(values) - smallest(values);
+    return length && Math.max(span(this.x), span(this.y)) ** 2 / length;
   }
 
   /** A point near the middle of a shape, or null if it has no place. */
@@ -87,10 +93,9 @@ class Shapes {
   }
 
   /** Strokes those of the shapes that are in the frame. */
-  stroke(context, shapes, frame, colour, width, dashes = []) {
+  stroke(context, shapes, frame, colour, width) {
     context.strokeStyle = colour;
     context.lineWidth = width;
-    context.setLineDash(dashes);
     context.beginPath();
     let traced = 0;
     for (const shape of shapes) {
@@ -118,6 +123,18 @@ class Shapes {
     }
   }
 
+  /** How far a shape is from a point, as a share of the world. */
+  gap(shape, x, y) {
+    const last = this.first[shape + 1] - 1;
+    let gap = Infinity;
+    for (let from = this.first[shape]; from <= last; from++) {
+      const to = Math.min(from + 1, last);
+      const segment = [this.x[from], this.y[from], this.x[to], this.y[to]];
+      gap = Math.min(gap, distanceToSegment(x, y, ...segment));
+    }
+    return gap;
+  }
+
   /** The shapes within some pixels of a place, nearest first. */
   near(latlng, zoom, pixels) {
     const reach = pixels / pixelsPerWorld(zoom);
@@ -127,13 +144,7 @@ class Shapes {
     const found = [];
     for (let shape = 0; shape < this.count; shape++) {
       if (!this.touches(shape, box)) continue;
-      const last = this.first[shape + 1] - 1;
-      let gap = Infinity;
-      for (let from = this.first[shape]; from <= last; from++) {
-        const to = Math.min(from + 1, last);
-        const segment = [this.x[from], this.y[from], this.x[to], this.y[to]];
-        gap = Math.min(gap, distanceToSegment(x, y, ...segment));
-      }
+      const gap = this.gap(shape, x, y);
       if (gap <= reach) found.push({ shape, gap });
     }
     return found.sort((a, b) => a.gap - b.gap).map(({ shape }) => shape);
@@ -179,9 +190,11 @@ function grouped(count, key) {
   return groups;
 }
 
-/** Two boxes in pixels, each {x, y, width, height} about its centre, overlap. */
-function overlaps(a, b) {
-  return (
-    2 * Math.abs(a.x - b.x) < a.width + b.width && 2 * Math.abs(a.y - b.y) < a.height + b.height
+/** Whether a box, {x, y, width, height} in pixels about its centre, overlaps none of the others. */
+function isFree({ x, y, width, height }, others) {
+  return others.every(
+    (other) =>
+      2 * Math.abs(x - other.x) >= width + other.width ||
+      2 * Math.abs(y - other.y) >= height + other.height,
   );
 }

@@ -6,7 +6,8 @@ const OSM_CREDIT =
 
 const key = (sample, label) => html("li", {}, sample, label);
 const keys = (...items) => html("ul", { class: "gh-keys" }, ...items);
-const sample = (kind, colour = "") => html("i", { class: `gh-key-${kind}`, style: `color: ${colour}` });
+const sample = (kind, colour = "") =>
+  html("i", { class: `gh-key-${kind}`, style: `color: ${colour}` });
 
 function activityKey([activity, label]) {
   const sign = svg("svg", { viewBox: "-6 -6 12 12" }, svg("use", { href: `#gh-sign-${activity}` }));
@@ -59,18 +60,21 @@ function addFeederCard({ view, data, measures }) {
     const text = (value) => amount(value, measure.unit, measure.fromZero ? 0 : 2);
     const limitMarks = measure.limits
       .filter((limit) => measure.low < limit && limit < measure.high)
-      .map((limit) => html("i", { style: `left: ${100 * measure.share(limit)}%`, title: `Limit: ${text(limit)}` }));
-    const isExceeded = [measure.plan, measure.without].some((values) =>
-      values.some((value) => measure.isOutside(value)),
-    );
+      .map((limit) =>
+        html("i", {
+          style: `left: ${100 * measure.share(limit)}%`,
+          title: `Limit: ${text(limit)}`,
+        }),
+      );
+    const isExceeded = measure.isOutside(measure.least) || measure.isOutside(measure.most);
     const halos = keys(
       key(sample("halo", HALO.outside), "Outside limit"),
       data.plan.relief.length > 0 && key(sample("halo", HALO.relieved), "Brought inside"),
     );
     byId("scale").replaceChildren(
-      html("span", {}, text(measure.low)),
+      html("span", {}, measure.least < measure.low && "≤ ", text(measure.low)),
       html("div", { style: `background: linear-gradient(90deg, ${colours})` }, limitMarks),
-      html("span", {}, text(measure.high)),
+      html("span", {}, measure.most > measure.high && "≥ ", text(measure.high)),
     );
     byId("halos").replaceChildren(isExceeded ? halos : "");
   });
@@ -78,7 +82,11 @@ function addFeederCard({ view, data, measures }) {
 
 /** A tick box for each layer. The base map is the only one that asks a server for anything. */
 function addLayerSwitch({ map, data }, parts) {
-  const tiles = L.tileLayer(BASE_MAP_TILES, { maxNativeZoom: 19, maxZoom: 22, className: "gh-tiles" });
+  const tiles = L.tileLayer(BASE_MAP_TILES, {
+    maxNativeZoom: 19,
+    maxZoom: 22,
+    className: "gh-tiles",
+  });
   const notice = byId("no-tiles");
   tiles.on("tileerror", () => (notice.hidden = !map.hasLayer(tiles)));
   tiles.on("remove tileload", () => (notice.hidden = true));

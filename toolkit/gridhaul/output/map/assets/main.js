@@ -1,11 +1,18 @@
 // Puts the page together.
 
-// Pixels to keep free around what the reader is sent to, so that no control covers it.
-const CLEAR_OF_CONTROLS = { paddingTopLeft: [50, 90], paddingBottomRight: [50, 45] };
+/** Pixels to keep free around what the reader is sent to, so that no control covers its truck. */
+function clearOfControls() {
+  const top = byId("overlay").offsetHeight + 50;
+  return {
+    paddingTopLeft: [45, top],
+    paddingBottomRight: [45, byId("schematic").hidden ? 35 : 65],
+  };
+}
 
-/** Returns open(latlng, describe, reveal), which shows a pop-up that follows the slider. */
+/** Returns open(latlng, describe, offset), which shows a pop-up that follows the slider. */
 function popupOpener(map, view) {
-  const popup = L.popup({ maxWidth: 280, maxHeight: 260, autoPanPaddingTopLeft: [10, 70] });
+  const popup = L.popup({ maxWidth: 280, maxHeight: 260 });
+  map.getPane("popupPane").ariaLive = "polite";
   view.watch(["step"], () => {
     if (!popup.isOpen()) return;
     popup.options.autoPan = false;
@@ -13,20 +20,22 @@ function popupOpener(map, view) {
   });
   document.addEventListener("keydown", ({ key }) => key === "Escape" && popup.close());
 
-  return (latlng, describe, reveal = false) => {
+  return (latlng, describe, offset = [0, 0]) => {
+    popup.options.offset = offset;
     popup.options.autoPan = true;
+    popup.options.autoPanPaddingTopLeft = [10, byId("overlay").offsetHeight + 16];
     popup.setLatLng(latlng).setContent(describe).openOn(map);
-    if (reveal) byId("stage").scrollIntoView({ block: "nearest" });
+    byId("stage").scrollIntoView({ block: "nearest" });
   };
 }
 
 /** A click describes the topmost thing under it. */
 function describeOnClick({ map, open }, parts) {
   const under = (latlng, among) =>
-    among.find((part) => map.hasLayer(part.layer) && part.describe(latlng));
+    among.reduce((found, { layer, pick }) => found || (map.hasLayer(layer) && pick(latlng)), null);
   map.on("click", ({ latlng }) => {
-    const part = under(latlng, parts);
-    if (part) open(latlng, () => part.describe(latlng) ?? "");
+    const describe = under(latlng, parts);
+    if (describe) open(latlng, describe);
   });
   map.on("mousemove", ({ latlng }) => {
     // Roads are everywhere, and too many to search on every move of the pointer.
@@ -41,11 +50,17 @@ function frameStations({ map, data, fleet }, feeder) {
   // The whole feeder too, unless it reaches so far that the stations would be a speck.
   const whole = L.latLngBounds([...places, ...feeder.buses.corners()]).extend(bounds);
   const across = (box) => box.getSouthWest().distanceTo(box.getNorthEast());
-  const isCompact = across(whole) < 3 * Math.max(across(bounds), 1000);
-  map.fitBounds(isCompact ? whole : bounds, { ...CLEAR_OF_CONTROLS, maxZoom: 18, animate: false });
+  const isCompact = across(whole) < (data.schematic ? 1.1 : 3) * Math.max(across(bounds), 500);
+  map.fitBounds(isCompact ? whole : bounds, { ...clearOfControls(), maxZoom: 18, animate: false });
 }
 
-function start(map, data) {
+/** The square pixels that the map has for each station, a truck counting as two. */
+function roomEach({ map, data, fleet }) {
+  const { x, y } = map.getSize();
+  return (x * y) / (data.stations.length + 2 * (fleet?.units.length ?? 0));
+}
+
+function build(map, data) {
   document.documentElement.lang = "en";
   document.title = `${data.name} · Gridhaul`;
   for (const [name, colour] of Object.entries(data.colours)) {
@@ -62,9 +77,11 @@ function start(map, data) {
   const clock = data.plan && new Clock(data.plan.clock);
   const fleet = data.plan && new Fleet(data, clock);
   const measures = readMeasures(data, clock);
-  const page = { map, data, view, clock, fleet, measures, open: popupOpener(map, view) };
+  const covered = { dots: [], names: [] }; // The stations' boxes, which other things keep clear of.
+  const page = { map, data, view, clock, fleet, measures, covered, open: popupOpener(map, view) };
 
   if (data.plan) {
+    if (data.plan.relief[0]?.kind === "overload") view.set({ measure: "loading" });
     page.player = addPlayer(page);
     page.player.seek(tellingMoment(page));
   }
@@ -86,11 +103,27 @@ function start(map, data) {
   // Only now that the panels have their size does the map have its own.
   map.invalidateSize({ animate: false });
   frameStations(page, feeder);
+  page.crowded = roomEach(page) < 20000;
+  page.truckScale = clamp(roomEach(page) / 20000 + 0.45, 0.6, 1);
+  byId("stage").classList.toggle("gh-crowded", page.crowded);
   const stations = addStations(page);
-  const trucks = data.plan && addTrucks(page, stations);
-  const parts = [trucks, trips, stations, relief, feeder, roads].filter(Boolean);
+  const trucks = data.plan && addTrucks(page);
+  const names = addStreetNames(page, roads);
+  const parts = [trucks, trips, stations, relief, feeder, names, roads].filter(Boolean);
   for (const { layer } of parts) layer.addTo(map);
   addLayerSwitch(page, parts);
   describeOnClick(page, [trips, feeder, roads].filter(Boolean));
   new ResizeObserver(() => map.invalidateSize()).observe(map.getContainer());
+}
+
+/** Builds the page once it has room: a notebook may load its cell while that is out of sight. */
+function start(map, data) {
+  const hasRoom = () => byId("stage").offsetWidth > 150;
+  if (hasRoom()) return build(map, data);
+  const observer = new ResizeObserver(() => {
+    if (!hasRoom()) return;
+    observer.disconnect();
+    requestAnimationFrame(() => build(map, data));
+  });
+  observer.observe(byId("stage"));
 }

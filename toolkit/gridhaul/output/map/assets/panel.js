@@ -8,7 +8,12 @@ function addSection(title, ...content) {
 
 /** A list of which only the first few items show until the reader asks for the rest. */
 function shortList(items) {
-  const list = (some) => html("ul", {}, some.map((item) => html("li", {}, item)));
+  const list = (some) =>
+    html(
+      "ul",
+      {},
+      some.map((item) => html("li", {}, item)),
+    );
   if (items.length <= LISTED_AT_FIRST + 1) return list(items);
   const rest = items.slice(LISTED_AT_FIRST);
   const more = html("details", {}, html("summary", {}, `${number(rest.length)} more`), list(rest));
@@ -16,20 +21,31 @@ function shortList(items) {
 }
 
 function table(columns, rows) {
-  const head = html("tr", {}, columns.map((name) => html("th", { scope: "col" }, name)));
+  const head = html(
+    "tr",
+    {},
+    columns.map((name) => html("th", { scope: "col" }, name)),
+  );
   const line = ([name, ...cells]) =>
-    html("tr", {}, html("th", { scope: "row" }, name), cells.map((cell) => html("td", {}, cell)));
+    html(
+      "tr",
+      {},
+      html("th", { scope: "row" }, name),
+      cells.map((cell) => html("td", {}, cell)),
+    );
   return html("table", {}, head, rows.map(line));
 }
 
+const moneyDigits = (...sums) => (largest(sums.map(Math.abs)) < 1000 ? 2 : 0);
 const note = (text) => html("p", { class: "gh-note" }, text);
 
 function showSaving({ cost, cost_without_storage: without, currency }) {
   if (cost === null) return;
   const saving = without - cost;
-  const figure = amount(Math.abs(saving), currency, Math.abs(saving) < 1000 ? 2 : 0);
+  const figure = amount(Math.abs(saving), currency, moneyDigits(saving));
   // A share means nothing once the fleet earns more than there was to pay.
-  const share = without > 0 && cost >= 0 ? `${amount((100 * Math.abs(saving)) / without, "%")} ` : "";
+  const share =
+    without > 0 && cost >= 0 ? `${brief((100 * Math.abs(saving)) / without, "%")} ` : "";
   const words = saving >= 0 ? ["saved", "less"] : ["dearer", "more"];
   byId("saving").append(
     html("p", {}, html("strong", {}, figure), ` ${words[0]}`),
@@ -52,7 +68,11 @@ function addFigures({ data, fleet }) {
     number(summary[`${key}_without_storage`], digits),
   ];
   const rows = [
-    pair(summary.currency ? `Cost, ${summary.currency}` : "Cost", "cost", 2),
+    pair(
+      summary.currency ? `Cost, ${summary.currency}` : "Cost",
+      "cost",
+      moneyDigits(summary.cost_without_storage, summary.cost),
+    ),
     pair("Feeder loss, kWh", "loss_kwh", 0),
     pair("Lowest voltage, pu", "voltage_min_pu", 3),
     summary.loading_max_percent !== null && pair("Peak loading, %", "loading_max_percent", 0),
@@ -71,7 +91,7 @@ function addFigures({ data, fleet }) {
 
 /** A list item that takes the reader to a place and time. */
 function entry(title, figure, detail, onclick) {
-  const line = html("span", {}, html("b", {}, title), html("span", {}, figure));
+  const line = html("span", {}, html("b", { title }, title), html("span", {}, figure));
   return html("button", { class: "gh-entry", onclick }, line, html("small", {}, detail));
 }
 
@@ -80,12 +100,13 @@ function addJobs(page) {
   const entries = data.plan.jobs.map((job) => {
     const station = data.stations[job.station];
     // Rounded down, so that 100% means that nobody went without.
-    const served = job.unserved_kwh < 0.5 ? 100 : Math.floor((100 * job.served_kwh) / job.demand_kwh);
+    const served =
+      job.unserved_kwh < 0.5 ? 100 : Math.floor((100 * job.served_kwh) / job.demand_kwh);
     const energy = `${number(job.served_kwh)} of ${amount(job.demand_kwh, "kWh")}`;
     const span = `${clock.label(job.start)}–${clock.label(job.end)}`;
-    return entry(job.name, `${served}% served`, `${energy} at ${station.name}, ${span}`, () => {
+    return entry(job.name, `${served}% served`, `${span} at ${station.name}\n${energy}`, () => {
       player.seek(job.start);
-      open(station.at, () => describeStation(page, job.station), true);
+      open(station.at, () => describeStation(page, job.station));
     });
   });
   if (entries.length) addSection("Jobs", shortList(entries));
@@ -94,8 +115,8 @@ function addJobs(page) {
 function addPlanPanel(page) {
   const { clock, data } = page;
   const { summary, replanned_step: replanned } = data.plan;
-  const long = { weekday: "short", day: "numeric", month: "long", year: "numeric" };
-  const days = new Set([0, clock.span - 1].map((seconds) => clock.date(seconds, long)));
+  const fields = { weekday: "short", day: "numeric", month: "short", year: "numeric" };
+  const days = new Set([0, clock.span - 1].map((seconds) => clock.date(seconds, fields)));
   const parts = [[...days].join(" to "), clock.zone];
   if (replanned !== null) parts.push(`re-planned at ${clock.label(replanned * clock.stepSeconds)}`);
   byId("subtitle").textContent = parts.join(" · ");
@@ -111,8 +132,9 @@ function addLinksPanel(page) {
   byId("subtitle").textContent = "How the stations link to roads and buses";
   const entries = data.stations.map((station, index) => {
     const gaps = [`${distance(station.road_distance_m)} from the road`];
-    if (station.bus_distance_m !== null) gaps.push(`${distance(station.bus_distance_m)} from the bus`);
-    const visit = () => open(station.at, () => describeStation(page, index), true);
+    if (station.bus_distance_m !== null)
+      gaps.push(`${distance(station.bus_distance_m)} from the bus`);
+    const visit = () => open(station.at, () => describeStation(page, index));
     return html("li", {}, entry(station.name, `Bus ${station.bus}`, gaps.join(", "), visit));
   });
   addSection(counted(entries.length, "station"), html("ul", {}, entries));

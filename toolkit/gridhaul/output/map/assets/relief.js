@@ -36,7 +36,7 @@ function reliefEntry(page, feeder, row) {
     view.set({ measure });
     player.seek(worstStep(page, row) * clock.stepSeconds);
     const describe = isBus ? feeder.describeBus : feeder.describeLine;
-    if (at) open(at, () => describe(row.index), true);
+    if (at) open(at, () => describe(row.index));
   }
   return { row, at, title: `${name}: ${change}`, visit, node: entry(name, change, detail, visit) };
 }
@@ -53,7 +53,10 @@ function addRelief(page, feeder) {
       .slice(0, MARKED_OF_A_KIND[measure])
       .map(({ at, title, visit }) => {
         const icon = L.divIcon({ html: drawing("relief"), className: "", iconSize: [0, 0] });
-        return L.marker(at, { icon, title, keyboard: false, zIndexOffset: -1e4 }).on("click", visit);
+        return L.marker(at, { icon, title, keyboard: false, zIndexOffset: -1e4 }).on(
+          "click",
+          visit,
+        );
       }),
   );
   return markers.length ? { name: "Relieved elements", layer: L.layerGroup(markers) } : null;

@@ -2,18 +2,18 @@
 
 // Each class holds the speeds from `from` percent of normal up to the class before it.
 const CONGESTION = [
-  { from: 85, colour: "#d5d9dd", label: "Free" },
-  { from: 60, colour: "#eedcb0", label: "60–85%" },
-  { from: 35, colour: "#e2b46c", label: "35–60%" },
-  { from: 1, colour: "#b5793a", label: "Under 35%" },
-  { from: 0, colour: "#4d2f14", label: "Closed" },
+  { from: 85, colour: "#d7dbdf", label: "Free" },
+  { from: 60, colour: "#e4d0a9", label: "60–85%" },
+  { from: 35, colour: "#d2b183", label: "35–60%" },
+  { from: 1, colour: "#ae875c", label: "Under 35%" },
+  { from: 0, colour: "#5c3d22", label: "Closed" },
 ];
 
 // Minor, middling and major roads: their width on the ground, and the least on the screen.
 const ROAD_RANKS = [
-  { metres: 7, pixels: 0.5 },
-  { metres: 11, pixels: 1 },
-  { metres: 16, pixels: 1.6 },
+  { metres: 11, pixels: 0.7 },
+  { metres: 14, pixels: 1 },
+  { metres: 17, pixels: 1.6 },
 ];
 const EQUATOR_METRES = 40075016;
 
@@ -24,17 +24,22 @@ function addRoads({ map, view, clock, data }) {
   const profiles = data.plan ? unpack(data.plan.traffic.profile) : new Float64Array(shapes.count);
   const speeds = data.plan ? unpack(data.plan.traffic.speed_percent) : [100];
   const steps = clock?.steps ?? 1;
-  const typicalSize = shapes.typicalSize();
+  const typicalSize = quantile(shapes.sizes().sort(), 0.5) ?? 0;
   const worldMetres = EQUATOR_METRES * Math.cos(((shapes.lat[0] ?? 0) * Math.PI) / 180);
 
+  const nameOf = (road) => data.roads.names[names[road]];
   const speedOf = (profile) => speeds[profile * steps + view.step];
-  const classOf = (speed) => Math.max(CONGESTION.findIndex(({ from }) => speed >= from), 0);
+  const classOf = (speed) =>
+    Math.max(
+      CONGESTION.findIndex(({ from }) => speed >= from),
+      0,
+    );
   let classes = [];
 
   function width(rank, { scale }) {
     // Long blocks, as on a synthetic grid, would look like threads at their true width.
-    const size = Math.max(ROAD_RANKS[rank].metres / worldMetres, typicalSize / 25);
-    return clamp(size * scale, ROAD_RANKS[rank].pixels, 9 + 2 * rank);
+    const size = Math.max(ROAD_RANKS[rank].metres / worldMetres, typicalSize / 18);
+    return clamp(size * scale, ROAD_RANKS[rank].pixels, 11 + 2 * rank);
   }
 
   const sheet = new Sheet(map, "roads", 310, (context, frame) => {
@@ -54,15 +59,18 @@ function addRoads({ map, view, clock, data }) {
     sheet.repaint();
   });
 
-  function describe(latlng) {
-    const [road] = shapes.near(latlng, map.getZoom(), 8);
-    if (road === undefined) return null;
+  function describe(road) {
     const speed = speedOf(profiles[road]);
     const state = speed > 0 ? `${amount(speed, "%")} of normal speed` : "Closed";
-    const name = data.roads.names[names[road]] || "Unnamed road";
+    const name = nameOf(road) || "Unnamed road";
     return card(name, clock ? [[`At ${clock.label(view.seconds)}`, state]] : []);
   }
 
+  function pick(latlng) {
+    const [road] = shapes.near(latlng, map.getZoom(), 8);
+    return road === undefined ? null : () => describe(road);
+  }
+
   const congested = speeds.some((speed) => classOf(speed) > 0);
-  return { name: "Roads", layer: sheet, shapes, describe, congested };
+  return { name: "Roads", layer: sheet, shapes, nameOf, pick, congested };
 }

@@ -23,24 +23,25 @@ function jobState(job, step, clock) {
 }
 
 /** Lines from each station to its bus, which is ringed, and to its place on the road. */
-function stationLinks(map, stations) {
+function stationLinks({ map, data, crowded }) {
   map.createPane("gh-links").style.zIndex = 340;
-  const style = { pane: "gh-links", color: INK, weight: 1.6, interactive: false };
+  const style = { pane: "gh-links", color: INK, weight: crowded ? 1 : 1.6, interactive: false };
   const layers = [];
-  for (const { at, kerb_at, bus_at } of stations) {
+  for (const { at, kerb_at, bus_at, bus_distance_m } of data.stations) {
     layers.push(L.polyline([at, kerb_at], { ...style, color: "#7b8590", weight: 1.3 }));
     if (!bus_at) continue;
-    layers.push(L.polyline([at, bus_at], { ...style, dashArray: "1 4", className: "gh-bus-link" }));
-    layers.push(L.circleMarker(bus_at, { ...style, radius: 6, fill: false }));
+    layers.push(L.polyline([at, bus_at], { ...style, className: "gh-bus-link" }));
+    // A bus right under its station gets a ring that shows around the station's square.
+    const radius = (bus_distance_m !== null && bus_distance_m < 3 ? 12 : 6) - (crowded ? 2.5 : 0);
+    layers.push(L.circleMarker(bus_at, { ...style, radius, fill: false }));
   }
   return layers;
 }
 
 function addStations(page) {
-  const { map, view, data, open } = page;
+  const { map, view, data, open, covered } = page;
   const visited = new Set(data.plan?.units.flatMap((unit) => unit.station) ?? data.stations.keys());
   const jobs = data.plan?.jobs ?? [];
-  const boxes = []; // What the stations and their names cover, in pixels, for trucks to avoid.
 
   const stations = data.stations.map((station, index) => {
     const ownJobs = jobs.filter((job) => job.station === index);
@@ -62,20 +63,30 @@ function addStations(page) {
   function placeLabels() {
     const places = stations.map(({ at }) => map.project(at));
     const widths = stations.map(({ label }) => label.offsetWidth);
-    const dots = places.map(({ x, y }) => ({ x, y, width: STATION_SIZE, height: STATION_SIZE }));
-    boxes.splice(0, boxes.length, ...dots);
-    const order = [...stations.keys()].sort((a, b) => stations[b].importance - stations[a].importance);
+    const square = ({ x, y }) => ({ x, y, width: STATION_SIZE, height: STATION_SIZE });
+    const rings = data.stations.map(({ at, bus_at }) => square(map.project(bus_at ?? at)));
+    Object.assign(covered, { dots: places.map(square), names: [] });
+    const order = [...stations.keys()].sort(
+      (a, b) => stations[b].importance - stations[a].importance,
+    );
     for (const index of order) {
       const width = widths[index];
       const beside = width / 2 + 13;
+      const below = page.crowded ? 17 : 21;
       const box = ([x, y]) => ({ ...places[index].add([x, y]), width, height: LABEL_HEIGHT });
-      const isFree = (offset) => !boxes.some((other) => overlaps(box(offset), other));
-      const offset = [[0, 20], [beside, 4], [-beside, 4]].find(isFree);
+      const taken = [...covered.dots, ...covered.names];
+      const choices = [
+        [0, below],
+        [-beside, 4],
+        [beside, 4],
+        [6 - beside, below],
+      ].filter((offset) => isFree(box(offset), taken));
+      const offset = choices.find((each) => isFree(box(each), rings)) ?? choices[0];
       const { style } = stations[index].label;
       style.visibility = offset ? "" : "hidden";
       if (!offset) continue;
       style.translate = `${offset[0] - width / 2}px ${offset[1] - LABEL_HEIGHT / 2}px`;
-      boxes.push(box(offset));
+      covered.names.push({ ...box(offset), label: stations[index].label });
     }
   }
 
@@ -90,9 +101,9 @@ function addStations(page) {
   });
 
   const markers = stations.map(({ marker }) => marker);
-  const layer = L.layerGroup([...stationLinks(map, data.stations), ...markers]).addTo(map);
+  const layer = L.layerGroup([...stationLinks(page), ...markers]).addTo(map);
   placeLabels();
   layer.on("add", placeLabels);
   map.on("zoomend", placeLabels);
-  return { name: "Stations", layer, boxes };
+  return { name: "Stations", layer };
 }

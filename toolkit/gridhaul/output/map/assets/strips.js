@@ -1,5 +1,7 @@
 // The rows under the slider: each unit's day, each job, and the loss and price behind them.
 
+const STRIPS_UNDER_THE_MAP = 4;
+
 /** Runs of equal values, as {value, from, to} in steps. */
 function runs(values) {
   const found = [];
@@ -35,13 +37,14 @@ function addRow({ view, clock, player }, { kind, heading, track, reading }) {
   return row;
 }
 
-const rowHeading = (text) => html("div", { class: "gh-heading", title: text }, html("span", {}, text));
+const rowHeading = (text) =>
+  html("div", { class: "gh-heading", title: text }, html("span", {}, text));
 
 /** Power as bars from the middle, up when giving and down when charging, and charge as a line. */
 function unitPlot(unit, steps) {
+  const peakKw = largest(unit.kw.map(Math.abs));
   const bars = ["feeding", "charging", "job"].map((activity) => {
-    const height = (kw, step) =>
-      0.5 + (unit.activity[step] === activity ? clamp(kw / unit.power_kw, -1, 1) / 2 : 0);
+    const height = (kw, step) => 0.5 + (unit.activity[step] === activity ? kw / peakKw / 2 : 0);
     return stairArea(unit.kw.map(height), `gh-${activity}`, 0.5);
   });
   const points = unit.soc_kwh.map((kwh, edge) => `${edge},${kwh / unit.energy_kwh}`).join(" ");
@@ -69,14 +72,14 @@ function addUnitRow(page, trips, index) {
       event.stopPropagation();
       player.pause();
       player.seek((depart + arrive) / 2);
-      open(fleet.along(trip, view.seconds), () => trips.describeTrip(trip), true);
+      open(fleet.along(trip, view.seconds), () => trips.describeTrip(trip), [0, -32]);
     }
     return html("button", { class: "gh-drive", style: spanning(depart, connect), title, onclick });
   });
 
   function pick() {
     view.set({ unit: view.unit === index ? null : index });
-    if (view.unit === index) map.panInside(fleet.state(index, view.seconds).at, CLEAR_OF_CONTROLS);
+    if (view.unit === index) map.panInside(fleet.state(index, view.seconds).at, clearOfControls());
   }
   const badge = html("b", { class: "gh-badge" }, `${index + 1}`);
   const heading = html(
@@ -88,7 +91,7 @@ function addUnitRow(page, trips, index) {
 
   function reading() {
     const { doing, charge } = fleet.state(index, view.seconds);
-    return `${doing} · ${amount(100 * charge, "%")}`;
+    return `${doing} · ${amount(100 * charge, "%")} full`;
   }
   const track = [stays, unitPlot(unit, clock.steps), drives].flat();
   const row = addRow(page, { kind: "unit", heading, track, reading });
@@ -101,7 +104,11 @@ function addUnitRow(page, trips, index) {
 
 function addJobRow(page, job) {
   const peak = largest(job.demand_kw) || 1;
-  const area = (series, style) => stairArea(series.map((kw) => kw / peak), style);
+  const area = (series, style) =>
+    stairArea(
+      series.map((kw) => kw / peak),
+      style,
+    );
   addRow(page, {
     kind: "job",
     heading: rowHeading(job.name),
@@ -124,13 +131,13 @@ function addSeriesRow(page, name, plan, without, reading) {
 function addStrips(page, trips) {
   const { view, clock, data, fleet } = page;
   const { loss_kw, loss_kw_without_storage: without, price } = data.plan.steps;
-  byId("dock").classList.toggle("gh-large-fleet", fleet.units.length > 4);
-  const rowHeight = clamp(Math.floor((0.36 * innerHeight - 60) / fleet.units.length), 13, 28);
-  byId("dock").style.setProperty("--unit-height", `${rowHeight}px`);
+  byId("page").classList.toggle("gh-large-fleet", fleet.units.length > STRIPS_UNDER_THE_MAP);
+  byId("dock").style.setProperty("--units", fleet.units.length);
   fleet.units.forEach((_, index) => addUnitRow(page, trips, index));
   for (const job of data.plan.jobs) addJobRow(page, job);
 
-  const lossNow = () => `${brief(loss_kw[view.step], "kW")}, from ${brief(without[view.step], "")}`;
+  const lossNow = () =>
+    `${brief(loss_kw[view.step], "kW")} · no storage ${brief(without[view.step], "")}`;
   addSeriesRow(page, "Feeder loss", loss_kw, without, lossNow);
   const priceNow = () => `${amount(price[view.step], data.plan.summary.currency, 2)}/MWh`;
   addSeriesRow(page, "Price", price, price, priceNow);

@@ -1,9 +1,25 @@
-// The routes: all of them faint, and those under way or of the picked unit bold.
+// The routes: all of them dotted, and those under way or of the picked unit bold.
 
 const INK = "#1f2933";
 
+/** The end vertex of each stretch of road that is driven, once: dots drawn twice would merge. */
+function distinctStretches({ count, first, lon, lat }) {
+  const ends = new Map();
+  for (let route = 0; route < count; route++) {
+    for (let to = first[route] + 1; to < first[route + 1]; to++) {
+      const name = [to - 1, to]
+        .map((vertex) => `${lon[vertex]} ${lat[vertex]}`)
+        .sort()
+        .join();
+      if (!ends.has(name)) ends.set(name, to);
+    }
+  }
+  return [...ends.values()];
+}
+
 function addTrips({ map, view, clock, data, fleet }) {
   const { routes, trips } = fleet;
+  const stretches = distinctStretches(routes);
   let bold = [];
 
   function paintArrow(context, trip, frame) {
@@ -20,8 +36,24 @@ function addTrips({ map, view, clock, data, fleet }) {
     context.restore();
   }
 
+  function paintDotted(context, { scale, origin }) {
+    const pixel = (vertex) => [
+      routes.x[vertex] * scale - origin.x,
+      routes.y[vertex] * scale - origin.y,
+    ];
+    context.beginPath();
+    stretches.forEach((vertex, index) => {
+      if (stretches[index - 1] !== vertex - 1) context.moveTo(...pixel(vertex - 1));
+      context.lineTo(...pixel(vertex));
+    });
+    Object.assign(context, { strokeStyle: "#4b5663", lineWidth: 2.2 });
+    context.setLineDash([0, 5.5]);
+    context.stroke();
+    context.setLineDash([]);
+  }
+
   const sheet = new Sheet(map, "trips", 330, (context, frame) => {
-    routes.stroke(context, trips.keys(), frame, "#7b8590", 1.3);
+    paintDotted(context, frame);
     routes.stroke(context, bold, frame, "#ffffff", 6);
     routes.stroke(context, bold, frame, INK, 3);
     for (const trip of bold) paintArrow(context, trip, frame);
@@ -53,15 +85,17 @@ function addTrips({ map, view, clock, data, fleet }) {
   }
 
   /** Trips often share a street: the one nearest in time comes first, and the rest fold away. */
-  function describe(latlng) {
-    const wait = (index) => Math.abs((trips[index].depart + trips[index].arrive) / 2 - view.seconds);
+  function pick(latlng) {
+    const wait = (index) =>
+      Math.abs((trips[index].depart + trips[index].arrive) / 2 - view.seconds);
     const found = routes.near(latlng, map.getZoom(), 7).sort((a, b) => wait(a) - wait(b));
     if (!found.length) return null;
     const [nearest, ...others] = found.map(describeTrip);
     const summary = html("summary", {}, `${counted(others.length, "more trip")} this way`);
     const more = others.length > 0 && html("details", { class: "gh-more" }, summary, others);
-    return html("div", {}, nearest, more);
+    const content = html("div", {}, nearest, more);
+    return () => content;
   }
 
-  return { name: "Routes", layer: sheet, title, describe, describeTrip };
+  return { name: "Routes", layer: sheet, title, pick, describeTrip };
 }

@@ -1,14 +1,12 @@
 // A truck for each unit. It stands clear of the others, on a stem that points to its true place.
 
-const LARGE_FLEET = 8;
-
 /** Offsets at which a truck may stand from its place, the most natural first. */
 function standingRoom(width, height, count) {
   const reach = Math.ceil(Math.sqrt(count)) + 1;
   const offsets = [];
   for (let row = -reach; row <= reach; row++) {
     for (let column = -reach; column <= reach; column += 0.5) {
-      const offset = L.point(column * width, row * height - height / 2 - 8);
+      const offset = L.point(column * width, row * height - height / 2 - 9);
       const belowPenalty = offset.y > 0 ? 2 * height : 0;
       offsets.push({ offset, cost: Math.hypot(offset.x, 1.3 * offset.y) + belowPenalty });
     }
@@ -16,9 +14,8 @@ function standingRoom(width, height, count) {
   return offsets.sort((a, b) => a.cost - b.cost).map(({ offset }) => offset);
 }
 
-function addTrucks({ map, view, clock, fleet, open }, stations) {
-  const small = fleet.units.length > LARGE_FLEET || map.getSize().x < 500;
-  const [width, height] = small ? [40, 25] : [52, 32];
+function addTrucks({ map, view, clock, fleet, open, crowded, truckScale, covered }) {
+  const [width, height] = [52, 32].map((size) => Math.round(size * truckScale));
   const room = standingRoom(width + 2, height + 2, fleet.units.length);
 
   function describe(index) {
@@ -40,10 +37,15 @@ function addTrucks({ map, view, clock, fleet, open }, stations) {
     Object.assign(body.style, { width: `${width}px`, height: `${height}px` });
     node.querySelector("text").textContent = index + 1;
     const icon = L.divIcon({ html: node, className: "", iconSize: [0, 0] });
-    const marker = L.marker([0, 0], { icon, keyboard: false, interactive: false, zIndexOffset: 1e4 });
+    const marker = L.marker([0, 0], {
+      icon,
+      keyboard: false,
+      interactive: false,
+      zIndexOffset: 1e4,
+    });
     L.DomEvent.on(body, "click", (event) => {
       L.DomEvent.stop(event);
-      open(marker.getLatLng(), () => describe(index));
+      open(marker.getLatLng(), () => describe(index), trucks[index].offset.subtract([0, 8]));
     });
     return { unit, node, body, marker, stem: node.querySelector(".gh-stem") };
   });
@@ -60,13 +62,15 @@ function addTrucks({ map, view, clock, fleet, open }, stations) {
   }
 
   function stand(truck, offset) {
+    truck.offset = offset;
     truck.body.style.translate = `${offset.x - width / 2}px ${offset.y - height / 2}px`;
     truck.stem.style.width = `${Math.hypot(offset.x, offset.y)}px`;
     truck.stem.style.rotate = `${Math.atan2(offset.x, -offset.y) - Math.PI / 2}rad`;
   }
 
   function arrange(states) {
-    const taken = [...stations.boxes];
+    // In a crowd it matters more that a truck is near its station than that it covers no name.
+    const taken = [...covered.dots, ...(crowded ? [] : covered.names)];
     const groups = grouped(trucks.length, (index) => states[index].station ?? `road ${index}`);
     // Parked trucks choose first, so that one driving past does not push them about.
     const isDriving = ([key]) => typeof key === "string";
@@ -77,12 +81,14 @@ function addTrucks({ map, view, clock, fleet, open }, stations) {
       const offsets = [room[0].add(shift), ...room];
       for (const index of members) {
         const box = (offset) => ({ ...place.add(offset), width, height });
-        const isFree = (offset) => !taken.some((other) => overlaps(box(offset), other));
-        const offset = offsets.find(isFree) ?? room[0];
+        const offset = offsets.find((each) => isFree(box(each), taken)) ?? room[0];
         taken.push(box(offset));
         stand(trucks[index], offset);
       }
     }
+    const bodies = taken.slice(-trucks.length);
+    for (const name of covered.names)
+      name.label.classList.toggle("gh-covered", !isFree(name, bodies));
   }
 
   function update() {
@@ -93,5 +99,9 @@ function addTrucks({ map, view, clock, fleet, open }, stations) {
 
   view.watch(["seconds", "unit"], update);
   map.on("zoomend", update);
-  return { name: "Trucks", layer: L.layerGroup(trucks.map(({ marker }) => marker)) };
+  const layer = L.layerGroup(trucks.map(({ marker }) => marker));
+  layer.on("add remove", ({ type }) =>
+    byId("stage").classList.toggle("gh-has-trucks", type === "add"),
+  );
+  return { name: "Trucks", layer };
 }
