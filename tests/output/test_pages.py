@@ -10,7 +10,14 @@ import pytest
 from gridhaul.case import prepare
 from gridhaul.errors import InputError
 from tests.helpers import tiny_scenario
-from tests.output.helpers import AWKWARD_NAMES, overloaded_plan, plan_of, touring_schedule
+from tests.output.helpers import (
+    AWKWARD_NAMES,
+    busy_scenario,
+    hand_plan,
+    overloaded_plan,
+    plan_of,
+    touring_schedule,
+)
 
 
 @pytest.fixture
@@ -70,6 +77,27 @@ def test_a_run_sheet_prints_on_one_page(stay, streets, show):
     assert page.locator("tr.trip").count() == len(trips)
     for paper in ("A4", "Letter"):
         assert len(re.findall(rb"/Type\s*/Page\b", page.pdf(format=paper))) == 1
+
+
+def test_long_names_stay_within_the_page(show):
+    name = "Substation behind the old Woolworths warehouse, west gate"
+    stations = [{"name": name, "bus": "farm", "node": 1}]
+    job = {"name": name, "station": name, "start": dt.time(7), "end": dt.time(8), "kw": 40}
+    plan = hand_plan(busy_scenario(stations=stations, jobs=[job]))
+    page = show(plan.run_sheet("U1"))
+    assert name in page.inner_text("body")
+    assert page.evaluate("document.querySelector('table').offsetWidth") <= 186 / 25.4 * 96 + 1
+
+
+def test_a_re_plan_greys_the_past_and_tells_a_unit_that_it_is_out_of_service(busy_plan, show):
+    units = [{"name": "U1", "in_service": False}, {"name": "U2", "in_service": True}]
+    summary = busy_plan.summary | {"replanned": {"step": 5, "units": units}}
+    plan = dataclasses.replace(busy_plan, summary=summary)
+    page = show(plan.run_sheet("U1"))
+    assert "Planned anew from 07:15" in page.inner_text("body")
+    assert "out of service" in page.inner_text("body")
+    assert "Leave A for B" in page.locator("tr.past").last.inner_text()
+    assert "out of service" not in plan.run_sheet("U2")
 
 
 def test_the_repeated_hour_of_autumn_is_told_apart():

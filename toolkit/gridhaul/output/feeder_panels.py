@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from gridhaul.output.panel import Panel
+from gridhaul.output.panel import LIMIT_KEY, Panel
 from gridhaul.output.plan import Plan
-from gridhaul.output.style import ALERT, INK, WITH_STORAGE, WITHOUT_STORAGE
+from gridhaul.output.style import INK, WITH_STORAGE, WITHOUT_STORAGE
 from gridhaul.output.wording import counted, figure, shortened
 
 _BOTH = {"With the plan": WITH_STORAGE, "Without storage": WITHOUT_STORAGE}
@@ -51,15 +51,15 @@ def voltage(panel: Panel, plan: Plan) -> None:
         panel.line(edge_after, WITH_STORAGE)
 
     low, high = np.nanmin([before, after]), np.nanmax([before, after])
-    reach = max(0.5 * (high - low), 0.01)
+    reach = max(0.25 * (high - low), 0.01)
     near = [limits[name] for name in names if low - reach <= limits[name] <= high + reach]
     for value in near:
         panel.limit(value)
     panel.axes.margins(y=0.08)
     rows = [row for row in plan.summary["relief"] if row["kind"] != "overload"]
-    key = _BOTH | ({"Limit": ALERT} if near else {})
+    key = _BOTH | (LIMIT_KEY if near else {})
     panel.title("Lowest and highest voltage, pu", key)
-    panel.scale()
+    panel.scale(6)
     _note_relief(panel, rows, "pu", 3)
 
 
@@ -75,7 +75,7 @@ def overloads(panel: Panel, plan: Plan) -> None:
     panel.limit(plan.summary["limits"]["loading_max_percent"])
     panel.axes.set_ylim(0, 1.1 * highest.max().max())
     what = shortened(rows[0]["element"], 28) if len(rows) == 1 else "the overloaded branches"
-    panel.title(f"Loading of {what}, %", _BOTH | {"Limit": ALERT})
+    panel.title(f"Loading of {what}, %", _BOTH | LIMIT_KEY)
     panel.scale()
     _note_relief(panel, rows, "%", 0)
 

@@ -64,7 +64,7 @@ def whereabouts(panel: Panel, plan: Plan) -> None:
     axes.add_collection(PolyCollection(boxes, facecolors=colours, linewidths=0, antialiased=False))
     axes.set_ylim(count, 0)
     rows = np.arange(0, count, 1 + (count - 1) // _MOST_NAMED)
-    axes.set_yticks(rows + 0.5, [_short(name, 11) for name in plan.units["name"].iloc[rows]])
+    axes.set_yticks(rows + 0.5, _distinct_short(list(plan.units["name"].iloc[rows]), 11))
     axes.tick_params(axis="y", length=0, labelcolor=INK)
     shown = [state for state in STATE_LABELS if state != "idle" and (states == state).any()]
     key = {STATE_LABELS[state]: STATE_COLOURS[state] for state in shown}
@@ -72,11 +72,9 @@ def whereabouts(panel: Panel, plan: Plan) -> None:
 
 
 def active_power(panel: Panel, plan: Plan) -> None:
-    key = _stack(
-        panel, plan, _by_unit(plan, "p_kw"), STATE_COLOURS["feeding"], STATE_COLOURS["charging"]
-    )
+    _stack(panel, plan, _by_unit(plan, "p_kw"), STATE_COLOURS["feeding"], STATE_COLOURS["charging"])
     whole = {STATE_LABELS[state]: STATE_COLOURS[state] for state in ("feeding", "charging")}
-    panel.title("Power into the grid, kW", key or whole)
+    panel.title("Power into the grid, kW", _unit_key(plan) or whole)
 
 
 def reactive_power(panel: Panel, plan: Plan) -> None:
@@ -90,7 +88,7 @@ def state_of_charge(panel: Panel, plan: Plan) -> None:
     start_kwh = plan.units["soc_start"].to_numpy() * capacity_kwh
     stored_kwh = np.vstack([start_kwh, _by_unit(plan, "soc_kwh")])
     percent = 100 * stored_kwh / capacity_kwh
-    key = None
+    key = _unit_key(plan)
     if len(plan.units) <= _MOST_COLOURED:
         for index, values in enumerate(percent.T):
             panel.axes.plot(panel.hours, values, color=unit_colour(index))
@@ -138,10 +136,18 @@ def _by_unit(plan: Plan, column: str) -> np.ndarray:
     return plan.dispatch[column].to_numpy().reshape(-1, len(plan.units))
 
 
-def _short(name: str, length: int) -> str:
-    """Cut in the middle, since "Battery truck 7" differs from its fellows at the end."""
-    name = " ".join(name.split())
-    return name if len(name) <= length else shortened(name, length - 2) + name[-2:].strip()
+def _distinct_short(names: list[str], length: int) -> list[str]:
+    """Names cut to fit: at the end, or else where that still tells them apart."""
+    for tail in (0, *range(3, length - 1)):
+        cut = [
+            shortened(name, length - tail) + name[len(name) - tail :].lstrip()
+            if len(name) > length
+            else name
+            for name in names
+        ]
+        if len(set(cut)) == len(names):
+            return cut
+    return names
 
 
 def _name_stay(panel: Panel, station: str, left: float, right: float, row: int) -> None:
@@ -152,8 +158,8 @@ def _name_stay(panel: Panel, station: str, left: float, right: float, row: int) 
         panel.axes.text(left + margin, row + 0.31, label, size=7.5, va="center")
 
 
-def _stack(panel: Panel, plan: Plan, values: np.ndarray, up: str, down: str) -> dict[str, str]:
-    """Pile up the units' values, above and below zero. Gives the key, if units are told apart."""
+def _stack(panel: Panel, plan: Plan, values: np.ndarray, up: str, down: str) -> None:
+    """Pile up the units' values, above and below zero. A large fleet has just two colours."""
     apart = len(plan.units) <= _MOST_COLOURED
     for part, colour in ((np.maximum(values, 0), up), (np.minimum(values, 0), down)):
         tops = part.cumsum(axis=1)
@@ -166,7 +172,11 @@ def _stack(panel: Panel, plan: Plan, values: np.ndarray, up: str, down: str) -> 
         panel.axes.set_ylim(-1, 1)
     panel.zero()
     panel.scale()
-    if not apart:
+
+
+def _unit_key(plan: Plan) -> dict[str, str]:
+    """The units' colours, or nothing for a fleet too large to tell apart."""
+    if len(plan.units) > _MOST_COLOURED:
         return {}
-    letters = _KEY_LETTERS // len(plan.units) - 1
-    return {_short(name, letters): unit_colour(i) for i, name in enumerate(plan.units["name"])}
+    names = _distinct_short(list(plan.units["name"]), _KEY_LETTERS // len(plan.units) - 1)
+    return {name: unit_colour(index) for index, name in enumerate(names)}

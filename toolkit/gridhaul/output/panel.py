@@ -11,10 +11,12 @@ import numpy as np
 from gridhaul.output.style import ALERT, MUTED
 
 if TYPE_CHECKING:
+    from matplotlib.artist import Artist
     from matplotlib.axes import Axes
     from numpy.typing import ArrayLike
 
 WIDTH_IN, LEFT_IN, PLOT_IN = 10.0, 0.95, 8.7
+LIMIT_KEY = {"Limit": ALERT}
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,12 +28,10 @@ class Panel:
 
     def title(self, text: str, key: Mapping[str, str] | None = None) -> None:
         """Name the panel, with a key of labels and colours on the same line."""
-        from matplotlib.patches import Patch
-
         self.axes.set_title(text, y=1.0)  # a stated height saves matplotlib a search for one
         if key:
             self.axes.legend(
-                [Patch(facecolor=colour) for colour in key.values()],
+                [_swatch(label, colour) for label, colour in key.items()],
                 list(key),
                 loc="lower right",
                 bbox_to_anchor=(1, 1),
@@ -46,7 +46,7 @@ class Panel:
 
     def scale(self, bins: int = 4) -> None:
         """A light scale of values at the left."""
-        self.axes.locator_params(axis="y", nbins=bins, steps=[1, 2, 2.5, 5, 10])
+        self.axes.locator_params(axis="y", nbins=bins, steps=[1, 2, 2.5, 5, 10], min_n_ticks=3)
         self.axes.tick_params(axis="y", length=0)
         self.axes.grid(axis="y")
 
@@ -72,6 +72,15 @@ class Panel:
         segments = [[(hour, 0), (hour, 1)] for hour in hours]
         lines = LineCollection(segments, transform=self.axes.get_xaxis_transform(), **look)
         self.axes.add_collection(lines, autolim=False)
+
+
+def _swatch(label: str, colour: str) -> Artist:
+    from matplotlib.lines import Line2D
+    from matplotlib.patches import Patch
+
+    if {label: colour} == LIMIT_KEY:
+        return Line2D([], [], color=colour, linewidth=1, linestyle=(0, (2.5, 1.5)))
+    return Patch(facecolor=colour)
 
 
 def _held(values: ArrayLike) -> np.ndarray:

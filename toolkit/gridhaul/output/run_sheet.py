@@ -12,7 +12,7 @@ from gridhaul.output.orders import NARROW_BAND, Order, unit_orders
 from gridhaul.output.pages import render
 from gridhaul.output.plan import Plan
 from gridhaul.output.states import state_runs
-from gridhaul.output.wording import Clock, figure
+from gridhaul.output.wording import Clock, figure, shortened
 
 # What fits on A4 and on Letter at full size, in lines of the table.
 _PAGE_LINES = 46
@@ -23,6 +23,7 @@ _LETTERS_IN_LINE = 100
 _ORDERS_A_STOP = 3
 _SMALL_TYPE, _SMALLEST_TYPE = 0.8, 0.6
 _SHORTEST_UNNAMED_KM = 0.3  # slip roads and roundabouts are not worth a mention
+_LONGEST_NAME = 22  # in an order, which has one line; trips and notices have names in full
 _MOST_FAULTS = 3
 _VERBS = {"charging": "Charge", "feeding": "Feed the grid", "idle": "Stand by"}
 
@@ -112,12 +113,12 @@ def _streets(streets: Sequence[Sequence[Any]]) -> str:
             legs.append([name, km])
     if not any(name for name, _ in legs):
         return ""
-    return " → ".join(f"{name or 'unnamed road'} ({_distance(km)})" for name, km in legs)
+    return " → ".join(f"{name or 'unnamed road'}{_distance(km)}" for name, km in legs)
 
 
 def _distance(km: float) -> str:
     text = figure(km, "km", 1) if km >= 0.995 else f"{max(round(km * 100), 1) * 10} m"
-    return text.replace(" ", "\N{NO-BREAK SPACE}")
+    return f" ({text})".replace(" ", "\N{NO-BREAK SPACE}")
 
 
 def _order_entry(order: Order, unit: pd.Series, clock: Clock) -> dict[str, Any]:
@@ -127,7 +128,7 @@ def _order_entry(order: Order, unit: pd.Series, clock: Clock) -> dict[str, Any]:
     has_kvar = max(map(abs, order.kvar_range)) >= 0.5
     action = _VERBS.get(state, "Vary, step by step")
     if state == "job":
-        action = f"Serve {order.job}"
+        action = f"Serve {shortened(order.job, _LONGEST_NAME)}"
     elif state == "idle" and has_kvar:
         action = "Reactive power only"
     band = NARROW_BAND * unit["power_kw"]
@@ -139,7 +140,7 @@ def _order_entry(order: Order, unit: pd.Series, clock: Clock) -> dict[str, Any]:
         "state": state,
         "since": clock(clock.edges[order.first]),
         "until": clock(clock.edges[order.stop]),
-        "station": order.station,
+        "station": shortened(order.station, _LONGEST_NAME),
         "action": action,
         "kw": "" if state == "idle" else figure(sign * order.kw, decimals=decimals),
         "kw_range": _range(kw_range, band, decimals),
@@ -190,7 +191,7 @@ def _relief_notice(plan: Plan, clock: Clock) -> str:
         | (steps["voltage_min_pu_without_storage"] < limits["voltage_min_pu"])
         | (steps["voltage_max_pu_without_storage"] > limits["voltage_max_pu"])
     ]
-    named = ", ".join(f"{row['kind']} of {row['element']}" for row in rows[:2])
+    named = ", ".join(f"the {row['kind']} of {row['element']}" for row in rows[:2])
     more = f" and {len(rows) - 2} more" if len(rows) > 2 else ""
     first, last = clock(clock.edges[outside.min()]), clock(clock.edges[outside.max() + 1])
-    return f"Keep to the power from {first} to {last}: the fleet works against {named}{more}."
+    return f"From {first} to {last} keep closely to the power, which is to relieve {named}{more}."

@@ -16,15 +16,16 @@ ALERT = "#b3261e"  # limits, faults and invalid plans
 WITH_STORAGE = "#0072b2"
 WITHOUT_STORAGE = "#8a939e"
 
-# Paul Tol's "muted" set, darkest first. A larger fleet repeats it, so always show names too.
+# Paul Tol's "muted" set, those least like a state's colour first. A larger fleet repeats it, so
+# always show names too.
 UNIT_COLOURS = (
     "#332288",
-    "#44aa99",
-    "#882255",
+    "#cc6677",
     "#999933",
     "#aa4499",
+    "#44aa99",
+    "#882255",
     "#117733",
-    "#cc6677",
     "#88ccee",
     "#ddcc77",
 )
