@@ -276,8 +276,8 @@ def test_a_router_survives_pickling_and_its_fingerprint_follows_the_traffic():
 
 
 def test_too_large_a_table_is_refused_before_the_work():
-    with pytest.raises(InputError, match="limit of 100,000,000"):
-        router_for([1] * 1100, grid=grid())
+    with pytest.raises(InputError, match="limit of 150,000,000"):
+        router_for([1] * 1300, grid=grid())
 
 
 def test_road_layer_has_a_line_per_street_with_its_slower_direction(tmp_path):

@@ -126,7 +126,6 @@ ARMS = {10: ([1, 2],), 11: ([2, 3],), 12: ([2, 4],), 13: ([2, 5],), 14: ([5, 6, 
         (({"restriction": "no_left_turn", "except": "bus;bicycle"}, 10, 2, 11), 1.6),
         (({"restriction": "no_left_turn", "except": "psv; hgv"}, 10, 2, 11), 0.2),
         (({"restriction:bus": "no_left_turn"}, 10, 2, 11), 0.2),
-        (("only_left_turn", 10, 2, 11), 0.2),
         (("no_right_turn", 10, 2, 12), 0.2),
         (("no_u_turn", 10, 2, 10), 0.2),
     ],
@@ -140,6 +139,12 @@ def test_a_turn_that_only_a_u_turn_could_replace_leaves_no_way(tmp_path):
     ways = {way: ARMS[way] for way in (10, 11, 12)}
     file = osm_file(tmp_path, CROSSING, ways, [("no_left_turn", 10, 2, 11)])
     assert km_between([1, 3], file=file).tolist() == [[0, np.inf], [0.2, 0]]
+
+
+def test_a_compulsory_turn_is_itself_allowed(tmp_path):
+    ways = {way: ARMS[way] for way in (10, 11, 12)}
+    file = osm_file(tmp_path, CROSSING, ways, [("only_left_turn", 10, 2, 11)])
+    assert km_between([1, 3, 4], file=file)[0].tolist() == [0, 0.2, np.inf]
 
 
 def test_a_compulsory_turn_into_a_road_that_is_too_low_closes_the_approach(tmp_path):

@@ -11,6 +11,8 @@ from gridhaul.roads.kerbs import Kerb
 from gridhaul.roads.network import RoadNetwork
 from gridhaul.roads.turns import legal_turns
 
+_BAND_DEGREES = 0.003
+
 
 @dataclass(frozen=True, eq=False)
 class Arcs:
@@ -68,7 +70,8 @@ def build_arcs(network: RoadNetwork, kerbs: Sequence[Kerb]) -> Arcs:
         exits = first_arc[:-1][is_open & is_plain & (tail == junction)]
         moves.append(np.column_stack([np.full(len(exits), number), exits]))
 
-    kept, before, after = _prune(np.concatenate(moves), stop, len(stops))
+    order = _by_area(streets.lonlat[streets.tail_vertex[edge]], len(stops))
+    kept, before, after = _prune(np.concatenate(moves), stop, len(stops), order)
     zone, stop = network.zone[edge[kept] // 2], stop[kept].astype(np.int32)
     first, onward = _compress(before, after, len(kept))
     runs_on = _runs_on(before, after, zone, stop)
@@ -84,7 +87,8 @@ def _find_stops(
     streets = network.streets
     length_m = streets.length_m
     numbers: dict[object, int] = {}
-    stops, station_stop, junctions = [], [], {}
+    stops: list[Kerb] = []
+    station_stop, junctions = [], {}
     for kerb in kerbs:
         point: object = (kerb.street, kerb.along_m)
         if kerb.along_m in (0, length_m[kerb.street]):
@@ -97,8 +101,15 @@ def _find_stops(
     return stops, np.array(station_stop), junctions
 
 
+def _by_area(lonlat: np.ndarray, stop_count: int) -> np.ndarray:
+    """The arcs, stops first, in an order that keeps neighbours close in memory."""
+    lon, lat = lonlat[stop_count:].T
+    along_bands = np.lexsort((lon, np.floor(lat / _BAND_DEGREES)))
+    return np.concatenate([np.arange(stop_count), stop_count + along_bands])
+
+
 def _prune(
-    moves: np.ndarray, stop: np.ndarray, stop_count: int
+    moves: np.ndarray, stop: np.ndarray, stop_count: int, order: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The arcs that come from a stop and lead to one, and the moves between them, renumbered.
 
@@ -108,9 +119,11 @@ def _prune(
     reached = mark_reached(*_compress(before, after, len(stop)), np.arange(stop_count))
     leads_on = mark_reached(*_compress(after, before, len(stop)), np.flatnonzero(stop >= 0))
     keep = reached & leads_on
-    number = np.cumsum(keep) - 1
+    kept = order[keep[order]]
+    number = np.full(len(stop), -1)
+    number[kept] = np.arange(len(kept))
     inside = keep[before] & keep[after]
-    return np.flatnonzero(keep), number[before[inside]], number[after[inside]]
+    return kept, number[before[inside]], number[after[inside]]
 
 
 def _compress(before: np.ndarray, after: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:

@@ -34,14 +34,15 @@ def mark_reached(first: np.ndarray, onward: np.ndarray, seeds: np.ndarray) -> np
 
 @inline_kernel
 def _drive(
-    length_m: float, clock_s: float, until_s: np.ndarray, columns: np.ndarray, speeds: np.ndarray
+    length_m: float, profile: int, clock_s: float, traffic: tuple[np.ndarray, ...]
 ) -> tuple[float, bool]:
     """When a truck that enters an arc at `clock_s` reaches its end, or else finds it closed."""
+    until_s, columns, speeds = traffic
     period = 0
     while until_s[period] <= clock_s + _SAME_INSTANT_S:
         period += 1
     while True:
-        speed = speeds[columns[period]]
+        speed = speeds[profile, columns[period]]
         if speed == 0:
             return clock_s, False
         if clock_s + length_m / speed <= until_s[period] + _SAME_INSTANT_S:
@@ -94,7 +95,6 @@ def search(
     its end sooner, and a truck that finds it closed does not drive in circles until it opens.
     """
     first, onward, length_m, profile, zone, stop, runs_on = arcs
-    until_s, columns, speeds = traffic
     seconds, metres, previous = labels
     tried = np.zeros(len(length_m), np.bool_)
     keys = np.empty(len(length_m) + 1)
@@ -122,9 +122,7 @@ def search(
                 continue
             tried[ahead] = True
             while ahead >= 0:
-                clock_s, is_open = _drive(
-                    length_m[ahead], seconds[behind], until_s, columns, speeds[profile[ahead]]
-                )
+                clock_s, is_open = _drive(length_m[ahead], profile[ahead], seconds[behind], traffic)
                 latest_s = max(latest_s, clock_s)
                 if not is_open:
                     break

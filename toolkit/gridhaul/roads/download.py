@@ -27,11 +27,10 @@ from gridhaul.roads.extract import Extract, Way
 from gridhaul.roads.geometry import METRES_PER_DEGREE, plane_scale
 from gridhaul.roads.tags import CLASS_SPEED_KPH
 from gridhaul.scenario.road_spec import Roads
+from gridhaul.scenario.sizes import MAX_DOWNLOAD_KM2, check_size
 
 logger = logging.getLogger(__name__)
 Result = TypeVar("Result")
-
-MAX_AREA_KM2 = 5_000
 
 _MARGIN_M = 500  # round a place, so that roads along its boundary join up
 _PAUSES_S = (15, 30, 60)  # between tries while a server is busy, unless it names its own
@@ -128,11 +127,8 @@ def _find_place(place: str) -> tuple[str, shapely.Polygon]:
 
 def _check_area(outline: shapely.Polygon, label: str) -> None:
     area_km2 = outline.area * plane_scale(outline.centroid.y).prod() / 1e6
-    if area_km2 > MAX_AREA_KM2:
-        raise InputError(
-            f"{label} spans {area_km2:,.0f} km², over the limit of {MAX_AREA_KM2:,} km² for a "
-            f"download. Give a smaller roads.bbox, or {_USE_A_FILE}."
-        )
+    remedy = f"Give a smaller roads.bbox, or {_USE_A_FILE}."
+    check_size(round(area_km2), MAX_DOWNLOAD_KM2, f"km² to download for {label}", remedy)
 
 
 def _request_options() -> dict[str, Any]:

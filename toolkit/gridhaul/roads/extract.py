@@ -7,8 +7,7 @@ from typing import Any
 from gridhaul.errors import InputError
 from gridhaul.roads.access import LIMIT_KEYS
 from gridhaul.roads.tags import CLASS_SPEED_KPH
-
-MAX_WAYS = 1_000_000
+from gridhaul.scenario.sizes import MAX_OSM_WAYS, check_size
 
 
 @dataclass(frozen=True)
@@ -34,10 +33,7 @@ class Extract:
 
     def add_way(self, way_id: int, way: Way) -> None:
         self.ways[way_id] = way
-        if len(self.ways) > MAX_WAYS:
-            raise InputError(
-                f"The roads have more than the limit of {MAX_WAYS:,} ways. Use a smaller area."
-            )
+        check_size(len(self.ways), MAX_OSM_WAYS, "or more drivable ways", "Use a smaller area.")
 
     def add_node_tags(self, node: int, tags: dict[str, str]) -> None:
         if "barrier" in tags or any(key in tags for key in LIMIT_KEYS):
@@ -71,14 +67,15 @@ def _read_objects(file: Any, extract: Extract) -> None:
     from osmium import FileProcessor, osm
     from osmium.filter import KeyFilter, TagFilter
 
-    drivable = TagFilter(*(("highway", name) for name in CLASS_SPEED_KPH))
-    objects: Any = (
-        FileProcessor(file, osm.NODE | osm.WAY | osm.RELATION)
-        .with_locations()
-        .with_filter(KeyFilter("barrier", *LIMIT_KEYS).enable_for(osm.NODE))
-        .with_filter(drivable.enable_for(osm.WAY))
-        .with_filter(KeyFilter("type").enable_for(osm.RELATION))
-    )
+    filters = {
+        osm.NODE: KeyFilter("barrier", *LIMIT_KEYS),
+        osm.WAY: TagFilter(*(("highway", name) for name in CLASS_SPEED_KPH)),
+        osm.RELATION: KeyFilter("type"),
+    }
+    objects: Any = FileProcessor(file, osm.NODE | osm.WAY | osm.RELATION).with_locations()
+    for kind, wanted in filters.items():
+        wanted.enable_for(kind)
+        objects = objects.with_filter(wanted)
     for item in objects:
         if item.is_node():
             extract.add_node_tags(item.id, dict(item.tags))

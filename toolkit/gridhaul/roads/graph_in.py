@@ -22,8 +22,7 @@ from gridhaul.roads.streets import NO_ID, Streets
 from gridhaul.roads.tags import CLASS_SPEED_KPH, signed_speed_kph
 from gridhaul.roads.turns import Path
 from gridhaul.scenario.road_spec import Truck
-
-MAX_EDGES = 2_000_000
+from gridhaul.scenario.sizes import MAX_GRAPH_EDGES, check_size
 
 _WHOLE_NUMBER = re.compile(r"-?[0-9]{1,18}")
 
@@ -60,11 +59,8 @@ def graph_network(graph: Any, truck: Truck, source: str, notes: Notes) -> RoadNe
             f"{source} is a {type(graph).__name__}, which does not say which way its roads run. "
             "Give the directed graph (a MultiDiGraph) that osmnx makes."
         )
-    if graph.number_of_edges() > MAX_EDGES:
-        raise InputError(
-            f"{source} has {graph.number_of_edges():,} edges, over the limit of {MAX_EDGES:,}. "
-            "Simplify it, or use a smaller area."
-        )
+    remedy = "Simplify it, or use a smaller area."
+    check_size(graph.number_of_edges(), MAX_GRAPH_EDGES, f"edges in {source}", remedy)
     graph = graph if graph.is_multigraph() else nx.MultiDiGraph(graph)
     rules = TruckRules(truck)
     edges = _legal_edges(graph, rules)

@@ -38,28 +38,30 @@ def _main_part(streets: Streets, banned_turns: tuple[Path, ...]) -> np.ndarray:
     is_open = streets.speed_kph > 0
     edge = np.flatnonzero(is_open)
     core = _largest_cycle(_graph(tail[edge], tail[edge ^ 1], tail.max() + 1))
-    inside = core[tail].reshape(-1, 2).all(axis=1) & is_open.reshape(-1, 2).any(axis=1)
+    inside = core[tail[0::2]] & core[tail[1::2]] & (is_open[0::2] | is_open[1::2])
     if not banned_turns or not inside.any():
         return inside
 
-    # Banned turns cut off a little more. A dead end does not: a truck that has parked there can
-    # leave the way it came, which is what the U-turns added here stand for.
+    # Banned turns cut off a little more: what could only be reached or left by a U-turn.
     turns = legal_turns(_only(streets, inside), banned_turns)
-    state_open = inside[turns.edge // 2] & is_open[turns.edge] & is_open[turns.edge ^ 1]
-    dead_end = np.setdiff1d(np.flatnonzero(state_open), turns.before)
-    before = np.concatenate([turns.before, dead_end])
-    after = np.concatenate([turns.after, turns.edge[dead_end] ^ 1])
-    graph = _graph(before, after, len(turns.edge))
-    core = _largest_cycle(graph)
-    if not core.any():
-        return np.zeros(len(streets), dtype=bool)
-    from scipy.sparse.csgraph import breadth_first_order
-
-    seed = int(np.argmax(core))
-    reached = turns.edge[breadth_first_order(graph, seed, return_predecessors=False)]
-    leaving = breadth_first_order(graph.T.tocsr(), seed, return_predecessors=False)
+    graph = _graph(turns.before, turns.after, len(turns.edge))
+    core = np.flatnonzero(_largest_cycle(graph))
+    if not len(core):
+        return inside
+    # On a lone ring road the two directions never meet, and either will do.
+    way_back = turns.edge[core] ^ 1
+    seeds = [core[0], way_back[0]] if np.isin(way_back, turns.before).all() else [core[0]]
+    reached = turns.edge[_reached_from(graph, seeds)]
+    leaving = _reached_from(graph.T.tocsr(), seeds)
     left = leaving[leaving < len(is_open)]  # a truck that sets off has no turns behind it
     return np.isin(np.arange(len(streets)), np.intersect1d(reached // 2, left // 2))
+
+
+def _reached_from(graph: Any, seeds: list[int]) -> np.ndarray:
+    from scipy.sparse.csgraph import breadth_first_order
+
+    orders = [breadth_first_order(graph, seed, return_predecessors=False) for seed in seeds]
+    return np.concatenate(orders)
 
 
 def _zones(streets: Streets, banned_turns: tuple[Path, ...]) -> np.ndarray:

@@ -13,8 +13,8 @@ from gridhaul.roads.grid import grid_network
 from gridhaul.roads.network import RoadNetwork
 from gridhaul.roads.osm import osm_network
 from gridhaul.scenario.road_spec import Roads, Truck
-
-MAX_FILE_MB = 1_000
+from gridhaul.scenario.sizes import MAX_ROAD_FILE_BYTES, check_size
+from gridhaul.scenario.text_files import require_file
 
 
 def read_roads(spec: Roads, truck: Truck, notes: Notes) -> RoadNetwork:
@@ -35,14 +35,9 @@ def read_roads(spec: Roads, truck: Truck, notes: Notes) -> RoadNetwork:
 
 def _read_file(path: Path, truck: Truck, notes: Notes) -> RoadNetwork:
     """Read a file by what it holds, since downloads come under all sorts of names."""
-    if not path.is_file():
-        raise InputError(f"There is no file {path}. Check roads.file.")
-    megabytes = path.stat().st_size / 1e6
-    if megabytes > MAX_FILE_MB:
-        raise InputError(
-            f"{path.name} takes {megabytes:,.0f} MB, over the limit of {MAX_FILE_MB:,} MB. "
-            "Cut out the area that you need, for instance with `osmium extract`."
-        )
+    require_file(path)
+    remedy = "Cut out the area that you need, for instance with `osmium extract`."
+    check_size(path.stat().st_size, MAX_ROAD_FILE_BYTES, f"bytes in {path.name}", remedy)
     try:
         packing = _packing(path)
         with _open(path, packing) as file:

@@ -27,12 +27,13 @@ def banned_turns(extract: Extract, streets: Streets, rules: TruckRules) -> tuple
     for rule in extract.restrictions:
         if any(f"{key}:conditional" in rule.tags for key in _KEYS):
             rules.could_not_honour("turn restrictions that hold only at some times")
-        kind = _kind(rule.tags)
-        from_ways, to_ways = _members(rule, "from", "w"), _members(rule, "to", "w")
+        kind, from_ways = _kind(rule.tags), _members(rule, "from", "w")
         if kind is None or (from_ways and not any(way in extract.ways for way in from_ways)):
             continue  # not for trucks, or not from a road that they use
         via = _via_path(extract, rule)
-        if not (from_ways and to_ways and via and _touch(extract, to_ways, via[-1])):
+        from_ways = _touching(extract, from_ways, via[0]) if via else []
+        to_ways = _touching(extract, _members(rule, "to", "w"), via[-1]) if via else []
+        if not (from_ways and to_ways):
             rules.could_not_honour("turn restrictions whose members are absent or do not join")
         elif not (kind == "no_u_turn" and from_ways == to_ways and len(via) == 1):
             banned.update(junctions.bans(from_ways, via, to_ways, only=kind.startswith("only_")))
@@ -55,34 +56,38 @@ def _members(rule: Restriction, role: str, kind: str) -> list[int]:
     return [ref for its_role, its_kind, ref in rule.members if (its_role, its_kind) == (role, kind)]
 
 
-def _touch(extract: Extract, ways: list[int], node: int) -> bool:
-    """Whether each of `ways` has `node`, as far as the extract can tell."""
-    return all(node in extract.ways[way].nodes for way in ways if way in extract.ways)
+def _touching(extract: Extract, ways: list[int], node: int) -> list[int]:
+    """Those of `ways` that have `node`, as far as the extract can tell."""
+    return [way for way in ways if way not in extract.ways or node in extract.ways[way].nodes]
 
 
-def _via_path(extract: Extract, rule: Restriction) -> list[int] | None:
-    """The nodes between the `from` way and the `to` way, or None if they do not join up."""
+def _via_path(extract: Extract, rule: Restriction) -> list[int]:
+    """The nodes between the `from` way and the `to` way; none if they do not join up."""
     from_ways, to_ways = _members(rule, "from", "w"), _members(rule, "to", "w")
     nodes, ways = _members(rule, "via", "n"), _members(rule, "via", "w")
+    if not (nodes or ways):
+        # The mapper left it out, but two ways that meet once leave no doubt.
+        known = [set(extract.ways[way].nodes) for way in from_ways + to_ways if way in extract.ways]
+        nodes = list(known[0] & known[1]) if len(known) == 2 else []
     if not ways:
-        return nodes if len(nodes) == 1 and _touch(extract, from_ways, nodes[0]) else None
+        return nodes if len(nodes) == 1 else []
     pieces = [extract.ways[way].nodes for way in ways if way in extract.ways]
     if len(pieces) < len(ways) or not all(pieces):
-        return None
+        return []
     for start in sorted({piece[end] for piece in pieces for end in (0, -1)}):
-        path = _chain(pieces, start) if _touch(extract, from_ways, start) else None
-        if path and _touch(extract, to_ways, path[-1]):
+        path = _chain(pieces, start) if _touching(extract, from_ways, start) else []
+        if path and _touching(extract, to_ways, path[-1]):
             return path
-    return None
+    return []
 
 
-def _chain(pieces: list[list[int]], start: int) -> list[int] | None:
+def _chain(pieces: list[list[int]], start: int) -> list[int]:
     """The pieces joined end to end from `start`, in whatever order they were listed."""
     path, left = [start], list(pieces)
     while left:
         piece = next((piece for piece in left if path[-1] in (piece[0], piece[-1])), None)
         if piece is None:
-            return None
+            return []
         left.remove(piece)
         path += piece[1:] if piece[0] == path[-1] else piece[-2::-1]
     return path
@@ -93,6 +98,7 @@ class _Junctions:
 
     def __init__(self, streets: Streets) -> None:
         self.streets = streets
+        self.is_open = streets.speed_kph > 0
         self.way = np.repeat(streets.ways[:, 1], 2).tolist()
         step = np.tile([1, -1], len(streets))
         self.second_node = streets.vertex_id[streets.tail_vertex + step].tolist()
@@ -103,10 +109,9 @@ class _Junctions:
     def bans(
         self, from_ways: list[int], via: list[int], to_ways: list[int], *, only: bool
     ) -> Iterator[Path]:
-        is_open = self.streets.speed_kph > 0
         for entry in (edge ^ 1 for edge in self.exits[via[0]] if self.way[edge] in from_ways):
             for path in self._follow((entry,), via, to_ways, only):
-                if is_open[list(path)].all() and path[-1] != path[-2] ^ 1:
+                if self.is_open[list(path)].all() and path[-1] != path[-2] ^ 1:
                     yield path
 
     def _follow(self, path: Path, via: list[int], to_ways: list[int], only: bool) -> Iterator[Path]:

@@ -10,7 +10,7 @@ from itertools import groupby
 
 import numpy as np
 
-from gridhaul.errors import GridhaulError, InputError
+from gridhaul.errors import GridhaulError
 from gridhaul.jit import thread_count
 from gridhaul.notes import Notes
 from gridhaul.roads.arcs import Arcs, build_arcs
@@ -20,11 +20,10 @@ from gridhaul.roads.network import RoadNetwork
 from gridhaul.roads.traffic import Traffic, read_traffic
 from gridhaul.roads.travel import Route, TravelTable
 from gridhaul.scenario.road_spec import Roads, Truck
+from gridhaul.scenario.sizes import MAX_TRAVEL_ENTRIES, check_size
 from gridhaul.scenario.timeline import Timeline
 
 logger = logging.getLogger(__name__)
-
-MAX_TABLE_ENTRIES = 100_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,12 +107,8 @@ def build_router(
     notes: Notes,
 ) -> Router:
     """Read the traffic and get ready to route between `kerbs`, one for each station."""
-    entries = timeline.steps * len(kerbs) ** 2
-    if entries > MAX_TABLE_ENTRIES:
-        raise InputError(
-            f"{len(kerbs):,} stations over {timeline.steps:,} steps make {entries:,} trips, over "
-            f"the limit of {MAX_TABLE_ENTRIES:,}. Use fewer stations or fewer steps."
-        )
+    trips = timeline.steps * len(kerbs) ** 2
+    check_size(trips, MAX_TRAVEL_ENTRIES, "possible trips", "Use fewer stations or fewer steps.")
     return Router(
         network=network,
         traffic=read_traffic(network.streets, spec, timeline, notes),

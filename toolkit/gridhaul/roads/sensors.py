@@ -11,6 +11,7 @@ from gridhaul.notes import Notes
 from gridhaul.roads.geometry import distance_m, plane_scale
 from gridhaul.roads.streets import Streets
 from gridhaul.roads.traffic_rows import TrafficRows, lines, refuse_rows
+from gridhaul.scenario.station_layers import to_degrees
 
 REACH_M = 30.0  # how far a sensor may lie from its road
 
@@ -118,7 +119,8 @@ def _xy_parts(cells: list[str]) -> list[np.ndarray] | None:
 
 def _geometry_parts(text: str) -> list[np.ndarray] | None:
     read = shapely.from_geojson if text.startswith("{") else shapely.from_wkt
-    geometry = read(text, on_invalid="ignore")
+    with np.errstate(all="ignore"):
+        geometry = read(text, on_invalid="ignore")
     if geometry is None or geometry.is_empty:
         return None
     if geometry.geom_type not in ("Point", "LineString", "MultiLineString"):
@@ -145,16 +147,10 @@ def _list_parts(text: str, centre: np.ndarray) -> tuple[list[np.ndarray], bool]:
 
 
 def _in_degrees(shapes: dict[int, list[np.ndarray]], crs: str) -> dict[int, list[np.ndarray]]:
-    import pyproj
-
-    try:
-        transform = pyproj.Transformer.from_crs(crs, "EPSG:4326", always_xy=True).transform
-    except pyproj.exceptions.ProjError as error:
-        raise InputError(f"roads.traffic_crs: {crs} is not known. Give an EPSG code.") from error
-    return {
-        road: [np.column_stack(transform(*part.T.tolist())) for part in parts]
-        for road, parts in shapes.items()
-    }
+    parts = [part for each in shapes.values() for part in each]
+    degrees = to_degrees(np.concatenate(parts), crs, "roads.traffic_crs")
+    moved = iter(np.split(degrees, np.cumsum([len(part) for part in parts])))
+    return {road: [next(moved) for _ in each] for road, each in shapes.items()}
 
 
 def _bearing(text: str) -> tuple[float, float] | None:

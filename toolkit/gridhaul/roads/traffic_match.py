@@ -46,10 +46,10 @@ def _match_classes(streets: Streets, names: dict[int, tuple[str, ...]]) -> dict[
 
 
 def _match_ways(streets: Streets, names: dict[int, tuple[str, ...]]) -> dict[int, np.ndarray]:
-    edges = defaultdict(list)
+    edges: dict[str, list[int]] = defaultdict(list)
     for street, way in streets.ways.tolist():
         edges[str(way)] += [2 * street, 2 * street + 1]
-    return {road: np.array(edges[way.removeprefix("way/")]) for road, (way,) in names.items()}
+    return {road: np.array(edges[way]) for road, (way,) in names.items()}
 
 
 def _match_pairs(streets: Streets, names: dict[int, tuple[str, ...]]) -> dict[int, np.ndarray]:

@@ -1,17 +1,20 @@
 """Reads a traffic table: which road each row names, and how fast it says that road is."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from gridhaul.errors import InputError
 from gridhaul.notes import Notes
 from gridhaul.roads.tags import KPH_PER_MPH
+from gridhaul.scenario.messages import listing
 from gridhaul.scenario.road_spec import Roads
+from gridhaul.scenario.station_layers import read_layer
 from gridhaul.scenario.tables import Table, read_table
+from gridhaul.scenario.time_columns import TIME_HEADERS
 
 # The ways to name a road, in order of precedence.
 KINDS = ("pair", "sensor", "way", "class")
@@ -32,6 +35,7 @@ _UNIT_HEADERS = {
 }
 _SPEED_TYPES = {"scale": "factor", "km/h": "kph"}  # as r5r writes them
 _GIS_SUFFIXES = (".geojson", ".gpkg", ".shp")
+_WHOLE_NUMBER = re.compile(r"\+?(-?[0-9]{1,3}(?:[,.'\s][0-9]{3}){1,6}|-?[0-9]{1,19})(?:[.,]0+)?")
 _MAX_KPH = 250
 _MAX_FACTOR = 5
 
@@ -72,9 +76,8 @@ def read_traffic_rows(spec: Roads, notes: Notes) -> TrafficRows:
 def lines(table: Table, rows: np.ndarray) -> str:
     """Names the first few of the rows marked in `rows`, by their line in the file."""
     marked = np.flatnonzero(rows)
-    shown = ", ".join(str(table.line(row)) for row in marked[:5])
-    more = f" and {len(marked) - 5:,} more" if len(marked) > 5 else ""
-    return f"{'line' if len(marked) == 1 else 'lines'} {shown}{more}"
+    word = "line" if table.delimiter else "row"
+    return f"{word}{'s' * (len(marked) > 1)} {listing(map(table.line, marked.tolist()), 5)}"
 
 
 def refuse_rows(table: Table, rows: np.ndarray, cause: str) -> None:
@@ -83,33 +86,18 @@ def refuse_rows(table: Table, rows: np.ndarray, cause: str) -> None:
         raise InputError(f"{table.name}, {lines(table, rows)}: {cause}.")
 
 
-def _open(source: Path | pd.DataFrame | None, crs: str | None, notes: Notes) -> Table:
-    assert source is not None
+def _open(source: Any, crs: str | None, notes: Notes) -> Table:
+    """The table of a path or a DataFrame, with the geometry of a GIS layer as WKT."""
+    name = None
     if isinstance(source, Path) and source.suffix.lower() in _GIS_SUFFIXES:
-        source = _read_layer(source)
-    if isinstance(source, pd.DataFrame) and hasattr(source, "to_wkt"):
+        name, source = source.name, read_layer(source, None, notes)
+    if geometry := getattr(source, "active_geometry_name", None):
         if source.crs is not None and crs is None:
             source = source.to_crs(4326)
-        source = source.to_wkt().rename(columns={source.geometry.name: "geometry"})
-    expect = (*_FROM[:1], *_TO[:1], *_GEOMETRY, *_X[:2], *_Y[:2], *_WAY, *_CLASS)
-    return read_table(source, notes, expect=(*expect, "time", "speed_kph", "speed_mph", "factor"))
-
-
-def _read_layer(path: Path) -> pd.DataFrame:
-    import pyogrio
-    from pyogrio.errors import DataLayerError, DataSourceError
-
-    if not path.is_file():
-        raise InputError(f"There is no file {path}. Check roads.traffic.")
-    try:
-        layers = pyogrio.list_layers(path)[:, 0]
-        if len(layers) > 1:
-            raise InputError(
-                f"{path.name} has the layers {', '.join(layers)}. Save the traffic on its own."
-            )
-        return pyogrio.read_dataframe(path, datetime_as_string=True)
-    except (DataSourceError, DataLayerError) as error:
-        raise InputError(f"{path.name} cannot be read as a GIS layer: {error}") from error
+        source = source.to_wkt(rounding_precision=7).rename(columns={geometry: "geometry"})
+    expect = ("u", "v", *_GEOMETRY, *_X[:2], *_Y[:2], *_WAY, *_CLASS, *TIME_HEADERS)
+    table = read_table(source, notes, expect=(*expect, "speed_kph", "speed_mph", "factor", "speed"))
+    return replace(table, name=name or table.name)
 
 
 def _naming_columns(table: Table) -> list[tuple[str, list[str]]]:
@@ -126,7 +114,7 @@ def _naming_columns(table: Table) -> list[tuple[str, list[str]]]:
         raise InputError(
             f"{table.name} does not say which road each row is for. Give it one row for each road "
             "and time, with the columns u and v (nodes), geometry or lon and lat (a sensor), osmid "
-            f"(a way) or highway (a class). Its columns are {_headers(table)}."
+            f"(a way) or highway (a class). Its columns are {table.column_list}."
         )
     return naming
 
@@ -148,11 +136,20 @@ def _named_roads(
             if kind == "sensor":
                 name = (kind, bearings[row], *cells)
             else:
-                name = (kind, *(cell.strip().lower().removesuffix(".0") for cell in cells))
+                name = (kind, *(_plain(kind, cell) for cell in cells))
             road[row] = numbers.setdefault(name, len(numbers))
     wanted = " or ".join(" and ".join(columns) for _, columns in naming)
     refuse_rows(table, partial | (road < 0), f"no road is named. Fill in {wanted}")
     return list(numbers), road
+
+
+def _plain(kind: str, cell: str) -> str:
+    """An id without what a spreadsheet adds to it ("12.0", "1,234,567"), or a class."""
+    text = cell.strip().lower()
+    if kind == "class":
+        return text.replace(" ", "_")
+    found = _WHOLE_NUMBER.fullmatch(text.removeprefix("way/").removeprefix("node/"))
+    return str(int(re.sub(r"[^-0-9]", "", found[1]))) if found else text
 
 
 def _speeds_by_unit(table: Table, stated_unit: str | None, notes: Notes) -> dict[str, np.ndarray]:
@@ -164,7 +161,7 @@ def _speeds_by_unit(table: Table, stated_unit: str | None, notes: Notes) -> dict
         if len(found) > 1:
             raise InputError(f"{table.name} has speeds in {' and '.join(found)}. Keep one of them.")
         if found:
-            columns[unit], speeds[unit] = found[0], table.numbers(found[0])
+            columns[unit], speeds[unit] = found[0], table.numbers(found[0], below=_MAX_KPH)
     if not columns:
         return _bare_speeds(table, stated_unit)
     if stated_unit is not None and stated_unit not in columns:
@@ -187,7 +184,7 @@ def _bare_speeds(table: Table, stated_unit: str | None) -> dict[str, np.ndarray]
     if column is None:
         raise InputError(
             f"{table.name} has no column speed_kph, speed_mph or factor. "
-            f"Its columns are {_headers(table)}."
+            f"Its columns are {table.column_list}."
         )
     if type_column is not None:
         units = np.array([_SPEED_TYPES.get(cell.lower(), "") for cell in table.text(type_column)])
@@ -199,13 +196,9 @@ def _bare_speeds(table: Table, stated_unit: str | None) -> dict[str, np.ndarray]
             f"{table.name} does not say what unit its column {column} is in. Set "
             'roads.traffic_unit to "kph", "mph" or "factor".'
         )
-    values = table.numbers(column)
+    values = table.numbers(column, below=_MAX_KPH)
     return {unit: np.where(units == unit, values, np.nan) for unit in _UNIT_HEADERS}
 
 
 def _letters(header: str) -> str:
     return re.sub("[^a-z0-9]", "", header.lower())
-
-
-def _headers(table: Table) -> str:
-    return ", ".join(table.columns[:8]) + (", ..." if len(table.columns) > 8 else "")

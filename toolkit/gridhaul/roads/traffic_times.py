@@ -3,17 +3,14 @@
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
-from gridhaul.errors import InputError
 from gridhaul.notes import Notes
 from gridhaul.roads.traffic_rows import TrafficRows, lines, refuse_rows
-from gridhaul.scenario.dates import find_time_columns, read_times
+from gridhaul.roads.traffic_spans import read_spans
+from gridhaul.scenario.dates import DAY_SECONDS, Times, Zone, utc_offsets
+from gridhaul.scenario.sizes import MAX_TRAFFIC_CELLS, check_size
 from gridhaul.scenario.timeline import Timeline
 
-MAX_CELLS = 50_000_000  # roads with their own traffic, times the moments at which any changes
-
-_DAY_S = 86_400
 _QUARTER_HOUR_S = 900
 
 
@@ -21,114 +18,149 @@ _QUARTER_HOUR_S = 900
 class Timetable:
     """What each named road is given in each *slot*, and when each slot is in force."""
 
-    kph: np.ndarray  # [road, slot], NaN before the road's first row
+    kph: np.ndarray  # [road, slot], NaN while the road has no row
     factor: np.ndarray  # [road, slot]; the two add up as in TrafficRows
     start_s: np.ndarray  # [period], from the timeline's start; the first is at or before it
     slot: np.ndarray  # [period]
+
+
+@dataclass(frozen=True, eq=False)
+class _Spans:
+    """When rows hold, unless a later row of the same road takes over."""
+
+    row: np.ndarray
+    start_s: np.ndarray
+    end_s: np.ndarray
 
 
 def make_timetable(
     rows: TrafficRows, timeline: Timeline, date_format: str | None, notes: Notes
 ) -> Timetable:
     """Repeat clock times daily, keep rows dated on the planned days, and average other dates."""
-    table = rows.table
-    if not find_time_columns(table):
+    table, row = rows.table, np.arange(len(rows.table))
+    endless = np.full(len(row), np.inf)
+    read = read_spans(table, timeline.start.tz, date_format, notes)
+    if read is None:
         notes.guess(f"{table.name} has no time column, so its speeds hold all day.")
-        return _daily(rows, np.zeros(len(table)), timeline, average=False)
-    times = read_times(table, str(timeline.start.tz), notes, date_format=date_format)
+        return _daily(rows, _Spans(row, np.zeros(len(row)), endless), timeline, "UTC")
+    times, duration_s = read
+    refuse_rows(table, duration_s <= 0, "an end that is not after its start. Correct it")
     if times.kind == "clock":
-        return _daily(rows, times.clock_seconds, timeline, average=False)
-    if times.kind == "dated":
-        dates = times.instants.tz_convert(timeline.start.tz).tz_localize(None).normalize()
-        days = _planned_days(timeline)
-        # A row at the midnight that ends the last day belongs to it.
-        last = (days[-1] + pd.Timedelta(days=1)).tz_localize(
-            timeline.start.tz, ambiguous=True, nonexistent="shift_forward"
-        )
-        if dates.min() >= days[0] and times.instants.max() <= last:
-            return _as_dated(rows, (times.instants - timeline.start).total_seconds().to_numpy())
-        span = f" from {dates.min():%Y-%m-%d} to {dates.max():%Y-%m-%d}"
-    else:
-        span = ""
+        return _daily(rows, _on_the_clock(times, duration_s), timeline, times.zone)
+    if times.kind == "dated" and _on_planned_days(times, duration_s, timeline):
+        start_s = times.seconds - timeline.start.timestamp()
+        spans = _Spans(row, start_s, start_s + duration_s)
+        slot_s, kph, factor = _slots(rows, spans, first_s=-np.inf, average=True)
+        return Timetable(kph, factor, slot_s, np.arange(len(slot_s)))
+
     notes.guess(
-        f"{table.name} has dates outside the planned days, so its readings{span} were averaged "
+        f"{table.name} has dates outside the planned days, so it was read as history and averaged "
         "into one day, by the quarter hour."
     )
     stopped = (rows.kph == 0) & (rows.factor == 0)
     if stopped.any():
         notes.warn(
-            f"{table.name}: a past reading of 0 ({lines(table, stopped)}) closes its road in each "
-            "quarter hour for which it has no other. Remove those that come from a dead sensor."
+            f"{table.name}: a reading of 0 in its history ({lines(table, stopped)}) closes the "
+            "road in each quarter hour that has no other reading. Remove those of dead sensors."
         )
-    quarter_hours = times.clock_seconds // _QUARTER_HOUR_S * _QUARTER_HOUR_S
-    return _daily(rows, quarter_hours, timeline, average=True)
-
-
-def _as_dated(rows: TrafficRows, seconds: np.ndarray) -> Timetable:
-    start_s, kph, factor = _slots(rows, seconds, before=-np.inf, average=True)
-    return Timetable(kph, factor, start_s, np.arange(len(start_s)))
-
-
-def _daily(
-    rows: TrafficRows, clock_s: np.ndarray, timeline: Timeline, *, average: bool
-) -> Timetable:
-    """Each planned day follows the local clock; after the last, the values then in force hold."""
-    slot_clock_s, kph, factor = _slots(rows, clock_s, before=0.0, average=average)
-    days = _planned_days(timeline)
-    origin = timeline.start.tz_convert("UTC").tz_localize(None)
-    midnight_s = (days - origin).total_seconds().to_numpy()
-
-    def offsets_s(seconds: np.ndarray) -> np.ndarray:
-        utc = origin + pd.to_timedelta(seconds, unit="s")
-        local = utc.tz_localize("UTC").tz_convert(timeline.start.tz).tz_localize(None)
-        return (local - utc).total_seconds().to_numpy()
-
-    # A slot can only begin at its clock time under one of the offsets from UTC, or when the
-    # clocks change, which they do on a quarter hour.
-    quarters_s = np.arange(midnight_s[0] - _DAY_S, midnight_s[-1] + 2 * _DAY_S, _QUARTER_HOUR_S)
-    on_clock_s = (
-        midnight_s[:, None, None] + slot_clock_s[:, None] - np.unique(offsets_s(quarters_s))
-    )
-    start_s = np.union1d(quarters_s, on_clock_s)
-    day, local_s = np.divmod(start_s + offsets_s(start_s) - midnight_s[0], _DAY_S)
-    planned = (day >= 0) & (day < len(days))
-    slot = np.searchsorted(slot_clock_s, local_s[planned] + 1e-3) - 1
-    return Timetable(kph, factor, start_s[planned], slot)
-
-
-def _planned_days(timeline: Timeline) -> pd.DatetimeIndex:
-    """The local dates that the timeline touches, with no time zone."""
-    last = timeline.edges[-1] - pd.Timedelta(milliseconds=1)
-    return pd.date_range(timeline.start.date(), last.date())
-
-
-def _slots(
-    rows: TrafficRows, seconds: np.ndarray, *, before: float, average: bool
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """When each slot starts, and each road's km/h and factor in it, held from row to row."""
-    start_s = np.union1d([before], seconds).astype(float)
-    shape = (len(rows.roads), len(start_s))
-    check_cells(rows.table.name, *shape)
-    cell = rows.road * shape[1] + np.searchsorted(start_s, seconds)
-    size = shape[0] * shape[1]
-    moving = np.bincount(cell, (rows.kph > 0) | (rows.factor > 0), size)
-    kph = np.bincount(cell, rows.kph, size) / np.maximum(moving, 1)
-    factor = np.bincount(cell, rows.factor, size) / np.maximum(moving, 1)
-    if not average:
-        differs = ~(np.isclose(kph[cell], rows.kph) & np.isclose(factor[cell], rows.factor))
-        clash = np.isin(cell, cell[differs])
-        refuse_rows(rows.table, clash, "one road has two speeds at one time. Keep one of them")
-
-    given = np.bincount(cell, minlength=size).reshape(shape) > 0
-    latest = np.maximum.accumulate(np.where(given, np.arange(shape[1]), -1), axis=1)
-    held = np.arange(shape[0])[:, None] * shape[1] + latest
-    return start_s, np.where(latest < 0, np.nan, kph[held]), factor[held]
+    spans = _Spans(row, times.clock_seconds // _QUARTER_HOUR_S * _QUARTER_HOUR_S, endless)
+    zone = timeline.start.tz if times.kind == "dated" else times.zone
+    return _daily(rows, spans, timeline, zone, average=True)
 
 
 def check_cells(name: str, roads: int, moments: int) -> None:
     """Refuse traffic that would not fit in memory."""
-    if roads * moments > MAX_CELLS:
-        raise InputError(
-            f"{name} has {roads:,} roads and {moments:,} different times, over the limit of "
-            f"{MAX_CELLS:,} for their product. Round its times to 5 or 15 minutes."
-        )
+    what = f"speeds ({roads:,} roads at {moments:,} times in {name})"
+    check_size(roads * moments, MAX_TRAFFIC_CELLS, what, "Round its times to 15 minutes.")
+
+
+def _on_planned_days(times: Times, duration_s: np.ndarray, timeline: Timeline) -> bool:
+    """Whether the rows speak of the planned days themselves, rather than of days like them."""
+    first, last = _planned_days(timeline, timeline.start.tz)
+    local_s = times.seconds + utc_offsets(times.seconds, timeline.start.tz)
+    # A row at the midnight that ends the last day belongs to it.
+    inside = (local_s >= first * DAY_SECONDS) & (local_s <= (last + 1) * DAY_SECONDS)
+    # So does a list of road works, whatever their dates; a feed's intervals are shorter.
+    is_works = np.isfinite(duration_s).all() and duration_s.max() > 3600
+    return bool(inside.all() or is_works)
+
+
+def _planned_days(timeline: Timeline, zone: Zone) -> tuple[int, int]:
+    """The first and last date that the timeline touches in `zone`, as days since 1970."""
+    span_s = 60 * timeline.step_minutes * timeline.steps
+    ends_s = timeline.start.timestamp() + np.array([0, span_s - 1e-2])
+    first, last = (ends_s + utc_offsets(ends_s, zone)) // DAY_SECONDS
+    return int(first), int(last)
+
+
+def _on_the_clock(times: Times, duration_s: np.ndarray) -> _Spans:
+    """Spans within one day: a row that runs past midnight also opens the day."""
+    start_s = np.where(times.seconds == DAY_SECONDS, DAY_SECONDS, times.clock_seconds)
+    end_s = start_s + duration_s
+    overnight = np.flatnonzero(np.isfinite(end_s) & (end_s > DAY_SECONDS))
+    return _Spans(
+        row=np.concatenate([np.arange(len(start_s)), overnight]),
+        start_s=np.concatenate([start_s, np.zeros(len(overnight))]),
+        end_s=np.concatenate([end_s, end_s[overnight] - DAY_SECONDS]),
+    )
+
+
+def _daily(
+    rows: TrafficRows, spans: _Spans, timeline: Timeline, zone: Zone, *, average: bool = False
+) -> Timetable:
+    """Each planned day follows the clock of `zone`; after the last, the final values hold."""
+    slot_s, kph, factor = _slots(rows, spans, first_s=0.0, average=average)
+    first, last = _planned_days(timeline, zone)
+    midnight_s = DAY_SECONDS * np.arange(first, last + 1.0)
+
+    # A slot can only begin at its clock time under one of the zone's offsets from UTC, or when
+    # the clocks change, which they do on a quarter hour.
+    quarters_s = np.arange((first - 1.0) * DAY_SECONDS, (last + 2) * DAY_SECONDS, _QUARTER_HOUR_S)
+    offsets_s = np.unique(utc_offsets(quarters_s, zone))
+    start_s = np.union1d(quarters_s, midnight_s[:, None, None] + slot_s[:, None] - offsets_s)
+    day, clock_s = np.divmod(start_s + utc_offsets(start_s, zone), DAY_SECONDS)
+    planned = (day >= first) & (day <= last)
+    slot = np.searchsorted(slot_s, clock_s[planned] + 1e-3) - 1
+    return Timetable(kph, factor, start_s[planned] - timeline.start.timestamp(), slot)
+
+
+def _slots(
+    rows: TrafficRows, spans: _Spans, *, first_s: float, average: bool
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """When each slot starts, and each road's km/h and factor in it."""
+    ends_s = spans.end_s[np.isfinite(spans.end_s)]
+    slot_s = np.unique(np.concatenate([[first_s], spans.start_s, ends_s]))
+    roads, slots = len(rows.roads), len(slot_s)
+    check_cells(rows.table.name, roads, slots)
+    road, given_kph, given_factor = (a[spans.row] for a in (rows.road, rows.kph, rows.factor))
+    cell = road * slots + np.searchsorted(slot_s, spans.start_s)
+
+    # Readings of 0 stay out of a mean: a closure on one day does not slow the others.
+    moving = np.maximum(np.bincount(cell, (given_kph > 0) | (given_factor > 0), roads * slots), 1)
+    kph = np.bincount(cell, given_kph, roads * slots) / moving
+    factor = np.bincount(cell, given_factor, roads * slots) / moving
+    clashing = _overlapping(road, spans)
+    if not average:
+        differs = ~(np.isclose(kph[cell], given_kph) & np.isclose(factor[cell], given_factor))
+        clashing |= np.isin(cell, cell[differs])
+    clashing_rows = np.isin(np.arange(len(rows.road)), spans.row[clashing])
+    refuse_rows(rows.table, clashing_rows, "one road has two speeds at one time. Keep one of them")
+
+    end_s = np.full(roads * slots, -np.inf)
+    np.maximum.at(end_s, cell, spans.end_s)
+    begun = np.where(end_s > -np.inf, np.arange(roads * slots), 0).reshape(roads, slots)
+    begun[:, 0] = np.arange(roads) * slots
+    held = np.maximum.accumulate(begun, axis=1)
+    return slot_s, np.where(slot_s < end_s[held], kph[held], np.nan), factor[held]
+
+
+def _overlapping(road: np.ndarray, spans: _Spans) -> np.ndarray:
+    """The spans whose stated end comes after the start of the same road's next, and those next."""
+    order = np.lexsort((spans.start_s, road))
+    this, following = order[:-1], order[1:]
+    overlaps = (road[this] == road[following]) & (spans.end_s[this] > spans.start_s[following])
+    is_repeat = (spans.start_s[this] == spans.start_s[following]) & (
+        spans.end_s[this] == spans.end_s[following]
+    )
+    overlaps &= np.isfinite(spans.end_s[this]) & ~is_repeat
+    return np.isin(np.arange(len(road)), [this[overlaps], following[overlaps]])

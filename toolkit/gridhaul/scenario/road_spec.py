@@ -5,10 +5,8 @@ from typing import Annotated, Any, Literal, Self
 import pandas as pd
 from pydantic import Field, PositiveFloat, ValidationInfo, field_validator, model_validator
 
+from gridhaul.scenario.sizes import MAX_GRID_NODES, MAX_GRID_SIDE_KM
 from gridhaul.scenario.spec import FilePath, Spec
-
-MAX_GRID_NODES = 1_000_000
-MAX_GRID_SIDE_KM = 1_000
 
 Longitude = Annotated[float, Field(ge=-180, le=180)]
 Latitude = Annotated[float, Field(ge=-85, le=85)]
