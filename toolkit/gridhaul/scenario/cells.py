@@ -5,6 +5,7 @@ import datetime as dt
 import io
 import re
 import warnings
+import zipfile
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import groupby, islice
@@ -89,14 +90,12 @@ def _check_quotes(rows: list[Row], text: str, delimiter: str, name: str) -> None
             source = "\n".join(lines[line - 1 : end - 1])
             closed = rf'"(?:[^"]|"")*+" *(?:{re.escape(delimiter)}|$)'
             unquoted = rf'(?! *")[^{re.escape(delimiter)}\n]*+(?:{re.escape(delimiter)}|$)'
-            if not re.fullmatch(rf"(?: *{closed}|{unquoted}|\n)*+", source, re.MULTILINE):
+            if not re.fullmatch(rf"(?:\n| *{closed}|{unquoted})*+", source, re.MULTILINE):
                 raise InputError(f'{name}, line {line}: a quote (") is not closed. Close it.')
 
 
 def workbook_sheets(content: bytes, name: str) -> list[Sheet]:
     """Every visible sheet of an xlsx workbook, with the values that its formulas last gave."""
-    import zipfile
-
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             members = {member.filename: member.file_size for member in archive.infolist()}

@@ -11,32 +11,41 @@ from gridhaul.scenario.messages import listing, suggest
 from gridhaul.scenario.station_spec import Station, StationFile
 from gridhaul.scenario.timeline import Timeline
 
+Listed = Sequence[Station] | StationFile | None  # None if the stations have faults of their own
 
-def contradictions(
-    timeline: Timeline,
-    stations: Sequence[Station] | StationFile,
-    units: Sequence[Unit],
-    jobs: Sequence[Job],
-) -> list[str]:
-    """Every problem that can be seen without opening a file."""
-    unit_count = sum(unit.count for unit in units)
-    station_count = 1 if isinstance(stations, StationFile) else len(stations)
-    if problems := oversize(timeline.steps, station_count, unit_count):
-        return problems
-    if not units:
-        problems.append("units: there are none. Add a [[units]] table.")
-    problems += _repeats("units", (one.name for unit in units for one in unit.expanded()))
-    problems += _repeats("jobs", (job.name for job in jobs))
-    for job in jobs:
-        try:
-            job_span(job, timeline)
-        except InputError as error:
-            problems.append(str(error))
+
+def station_problems(stations: Listed) -> list[str]:
+    """What is wrong with the stations as a whole."""
+    if stations is None or isinstance(stations, StationFile):
+        return []
     if not stations:
-        problems.append("stations: there are none. Add a [[stations]] table, or name a file.")
-    elif not isinstance(stations, StationFile):
-        names = [station.name for station in stations]
-        problems += _repeats("stations", names) + unknown_stations(names, units, jobs)
+        return ["stations: there are none. Add a [[stations]] table, or name a file."]
+    return _repeats("stations", (station.name for station in stations))
+
+
+def unit_problems(units: Sequence[Unit], stations: Listed, timeline: Timeline | None) -> list[str]:
+    """What is wrong with the fleet as a whole, or with the size of the case."""
+    if not units:
+        return ["units: there are none. Add a [[units]] table."]
+    names = _station_names(stations)
+    unit_count = sum(unit.count for unit in units)
+    if problems := oversize(timeline.steps if timeline else 1, len(names), unit_count):
+        return problems
+    problems = _repeats("units", (one.name for unit in units for one in unit.expanded()))
+    return problems + (unknown_stations(names, units, ()) if names else [])
+
+
+def job_problems(jobs: Sequence[Job], stations: Listed, timeline: Timeline | None) -> list[str]:
+    """What is wrong with the jobs' names, stations and times."""
+    problems = _repeats("jobs", (job.name for job in jobs))
+    if names := _station_names(stations):
+        problems += unknown_stations(names, (), jobs)
+    if timeline is not None:
+        for job in jobs:
+            try:
+                job_span(job, timeline)
+            except InputError as error:
+                problems.append(str(error))
     return problems
 
 
@@ -78,3 +87,10 @@ def _repeats(table: str, names: Iterable[str]) -> list[str]:
         for name, count in Counter(names).items()
         if count > 1
     ]
+
+
+def _station_names(stations: Listed) -> list[str]:
+    """The names, where they can be known without opening a file."""
+    if stations is None or isinstance(stations, StationFile):
+        return []
+    return [station.name for station in stations]

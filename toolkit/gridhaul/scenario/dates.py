@@ -12,12 +12,12 @@ from gridhaul.errors import InputError
 from gridhaul.notes import Notes
 from gridhaul.scenario.calendar_days import day_numbers
 from gridhaul.scenario.messages import listing
-from gridhaul.scenario.stamps import Date, Stamp, month_number, parse_stamp, parse_with_format
+from gridhaul.scenario.stamps import Stamp, parse_stamp, parse_with_format
 from gridhaul.scenario.tables import Table
+from gridhaul.scenario.time_cells import read_stamps
 from gridhaul.scenario.time_columns import (
     find_time_columns,
     marks_the_end,
-    part_columns,
     stated_zone,
 )
 from gridhaul.scenario.time_spec import FIRST_YEAR, LAST_YEAR
@@ -77,26 +77,30 @@ def read_times(
     columns = _columns_to_read(table, column, date_format)
     said = (stated_zone(table, name) for name in columns)
     zone = written_in or next(filter(None, said), timezone)
-    if (
-        len(columns) == 1
-        and not date_format
-        and (wall := _plain_iso(table, columns[0])) is not None
-    ):
-        kind: Kind = "dated"
-        offsets = np.full(len(wall), np.nan)
+    wall = _plain_iso(table, columns[0]) if len(columns) == 1 and not date_format else None
+    kind: Kind = "dated"
+    if wall is None:
+        stamps = read_stamps(table, columns, date_format, notes)
+        kind, wall = _wall_clock(stamps, table, columns[0], str(timezone), notes)
+        offsets = _offsets(stamps, wall, zone)
     else:
-        stamps = _read_stamps(table, columns, date_format, notes)
-        kind, wall, offsets = _wall_clock(stamps, table, columns[0], str(timezone), notes)
+        offsets = np.full(len(wall), np.nan)
 
+    # Days that run to 24:00 label intervals by the clock. Other ends are real instants.
+    by_label = _runs_to_24(table, columns[-1], wall)
+    by_instant = not by_label and _are_end_times(table, columns[-1])
+    if by_label:
+        wall = wall - _interval(wall)
     has_offset = ~np.isnan(offsets)
     seconds, skipped = wall, np.zeros(len(wall), dtype=bool)
     if kind == "dated":
         seconds, skipped = localize_rows(wall, zone)
         seconds, skipped = np.where(has_offset, wall - offsets, seconds), skipped & ~has_offset
-    elif has_offset.all() and len(wall):
+    elif has_offset.all():
         seconds, zone = wall - offsets, "UTC"
-    if _are_ends(table, columns[-1], wall):
-        seconds = seconds - np.median(np.diff(np.unique(seconds)))
+    if by_instant:
+        seconds = seconds - _interval(seconds)
+    if by_label or by_instant:
         notes.guess(f"{table.name}: each time was read as the end of its row's interval.")
     how = "with their own offsets" if has_offset.all() else f"in {zone}"
     notes.guess(f"{table.name}: times are from {listing(map(repr, columns))}, {how}.")
@@ -179,96 +183,19 @@ def _plain_iso(table: Table, column: str) -> np.ndarray | None:
         return None
 
 
-def _read_stamps(
-    table: Table, columns: list[str], date_format: str | None, notes: Notes
-) -> list[Stamp]:
-    """One stamp a row, put together from the columns of its parts."""
-    parts = {
-        part: column
-        for part, column in part_columns(table, without=[]).items()
-        if column in columns and not any(map(parse_stamp, table.text(column)[:3]))
-    }
-    whole = [column for column in columns if column not in parts.values()]
-    if "month" in parts and "day" in parts:
-        stamps = [Stamp(date, None) for date in _dates_from_parts(table, parts)]
-    elif whole:
-        stamps = _parse_column(table, whole.pop(0), date_format)
-    else:
-        stamps = [Stamp(None, None)] * len(table)
-    if whole:
-        clocks = _parse_column(table, whole[0], None)
-        return [clock._replace(date=day.date) for day, clock in zip(stamps, clocks, strict=True)]
-    return _with_hours(stamps, table, parts, notes) if "hour" in parts else stamps
-
-
-def _parse_column(table: Table, column: str, date_format: str | None) -> list[Stamp]:
-    cells = table.text(column)
-    parsed = {
-        cell: parse_with_format(cell, date_format) if date_format else parse_stamp(cell)
-        for cell in dict.fromkeys(cells)
-    }
-    if wrong := [row for row, cell in enumerate(cells) if parsed[cell] is None]:
-        if date_format:
-            cause = f"not written as date_format = {date_format!r}"
-            raise table.refusal(column, wrong, cause, "Correct them, or the format.")
-        remedy = 'Correct them, or state a date_format such as "%d/%m/%Y %H:%M".'
-        raise table.refusal(column, wrong, "not a date or time", remedy)
-    return [stamp for cell in cells if (stamp := parsed[cell])]
-
-
-def _whole_numbers(table: Table, column: str, low: int, high: int) -> list[int]:
-    numbers = [
-        int(cell) if re.fullmatch(r"[0-9]{1,4}", cell) else month_number(cell) or -1
-        for cell in (re.sub(r"[.,]0+$", "", cell) for cell in table.text(column))
-    ]
-    if wrong := [row for row, number in enumerate(numbers) if not low <= number <= high]:
-        raise table.refusal(
-            column, wrong, f"not a whole number from {low} to {high}", "Correct them."
-        )
-    return numbers
-
-
-def _dates_from_parts(table: Table, parts: dict[str, str]) -> list[Date]:
-    months = _whole_numbers(table, parts["month"], 1, 12)
-    days = _whole_numbers(table, parts["day"], 1, 31)
-    if "year" not in parts:
-        return [Date(None, *pair) for pair in zip(months, days, strict=True)]
-    years = _whole_numbers(table, parts["year"], FIRST_YEAR, LAST_YEAR)
-    return [Date(*triple) for triple in zip(years, months, days, strict=True)]
-
-
-def _with_hours(
-    stamps: list[Stamp], table: Table, parts: dict[str, str], notes: Notes
-) -> list[Stamp]:
-    """Add numbered hours, which count 0 to 23 or 1 to 24, and minutes."""
-    hours = np.array(_whole_numbers(table, parts["hour"], 0, 24))
-    if hours.min() > 0 and (hours.max() == 24 or marks_the_end(parts["hour"])):
-        hours -= 1
-        notes.guess(f"{table.name}: hour 1 in {parts['hour']!r} was read as 00:00 to 01:00.")
-    seconds = hours * 3600.0
-    if "minute" in parts:
-        seconds += np.array(_whole_numbers(table, parts["minute"], 0, 59)) * 60
-    return [Stamp(stamp.date, time) for stamp, time in zip(stamps, seconds, strict=True)]
-
-
 def _wall_clock(
     stamps: list[Stamp], table: Table, column: str, timezone: str, notes: Notes
-) -> tuple[Kind, np.ndarray, np.ndarray]:
-    """The kind of the stamps, their clock readings in seconds, and their offsets or NaN."""
+) -> tuple[Kind, np.ndarray]:
+    """The kind of the stamps, and their clock readings in seconds."""
     kinds = [_kind(stamp) for stamp in stamps]
     kind = max(dict.fromkeys(kinds), key=kinds.count)
     if odd := [row for row, other in enumerate(kinds) if other != kind]:
         raise table.refusal(column, odd, "not written like the other times", "Write all alike.")
-    wall = np.array([stamp.seconds or 0.0 for stamp in stamps])
+    wall = np.array([stamp.seconds or 0 for stamp in stamps], dtype=float)
     if kind != "clock":
         dates = [stamp.date for stamp in stamps if stamp.date]
         wall += day_numbers(dates, table, column, timezone, notes) * DAY_SECONDS
-    offsets = np.array([stamp.offset_seconds for stamp in stamps], dtype=float)
-    # In "2026-06-15 08:00-09:00" the end of an interval looks like an offset, but moves on.
-    length = (-offsets - wall) % DAY_SECONDS
-    if len(np.unique(offsets)) > 1 and (offsets <= 0).all() and np.mean(length == length[0]) > 0.9:
-        offsets[:] = np.nan
-    return kind, wall, offsets
+    return kind, wall
 
 
 def _kind(stamp: Stamp) -> Kind:
@@ -277,17 +204,35 @@ def _kind(stamp: Stamp) -> Kind:
     return "no_year" if stamp.date.year is None else "dated"
 
 
-def _are_ends(table: Table, column: str, wall: np.ndarray) -> bool:
-    """Whether the times end their intervals: the header says so, or days run to 24:00."""
+def _offsets(stamps: list[Stamp], wall: np.ndarray, zone: Zone) -> np.ndarray:
+    """Each row's own offset from UTC in seconds, or NaN."""
+    offsets = np.array([stamp.offset_seconds for stamp in stamps], dtype=float)
+    # In "2026-06-15 08:00-09:00" the end of an interval looks like an offset, but moves on.
+    length = (-offsets - wall) % DAY_SECONDS
+    if len(np.unique(offsets)) > 1 and (offsets <= 0).all() and np.mean(length == length[0]) > 0.9:
+        offsets[:] = np.nan
+    elapsed = [row for row, stamp in enumerate(stamps) if stamp.elapsed and _kind(stamp) == "dated"]
+    if elapsed:
+        midnights = wall[elapsed] - np.array([stamps[row].seconds for row in elapsed])
+        offsets[elapsed] = midnights - localize_rows(midnights, zone)[0]
+    return offsets
+
+
+def _interval(seconds: np.ndarray) -> float:
+    """The usual time from one row to the next; 0 if there is only one."""
+    steps = np.diff(np.unique(seconds))
+    return float(np.median(steps)) if len(steps) else 0.0
+
+
+def _runs_to_24(table: Table, column: str, wall: np.ndarray) -> bool:
+    """Whether days go from their first hour or quarter to 24:00, with no row for 00:00."""
     cells = table.text(column)
-    if len(np.unique(wall)) < 2 or (cells[0].isdigit() and len(cells[0]) <= 2):
-        return False  # Numbered hours have been moved already.
-    if marks_the_end(column):
-        return True
-    at_midnight = [cells[row] for row in np.flatnonzero(wall % DAY_SECONDS == 0)]
-    starts_the_day = wall.min() % DAY_SECONDS <= np.diff(np.unique(wall)).min() <= 3600
-    return (
-        starts_the_day
-        and bool(at_midnight)
-        and all(re.search(r"(?<![\d:])24:00", cell) for cell in at_midnight)
-    )
+    midnights = [cells[row] for row in np.flatnonzero(wall % DAY_SECONDS == 0)]
+    if not midnights or not all(re.search(r"(?<![\d:])24:00", cell) for cell in midnights):
+        return False
+    return 0 < wall.min() % DAY_SECONDS == _interval(wall)
+
+
+def _are_end_times(table: Table, column: str) -> bool:
+    """Whether the header says so. Numbered hours, which are no stamps, are moved already."""
+    return marks_the_end(column) and parse_stamp(table.text(column)[0]) is not None

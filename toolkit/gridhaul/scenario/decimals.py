@@ -14,6 +14,7 @@ _NUMBER = re.compile(
     rf"(?P<exponent>[eE][-+]?\d+)? ?(?:(?P<percent>%)|{_CURRENCY}|°)?(?P<after>[-)]?)",
     re.ASCII,
 )
+_PLAIN_DECIMAL = re.compile(r"-?\d{1,30}([.,])(?:\d\d?|\d{4,})", re.ASCII)  # never thousands
 _PLAIN_MARKS = str.maketrans("−–\u00a0\u202f\u2009’", "--   '")
 # The digits of a number, for each decimal mark. Groups of two are the Indian style.
 _DIGITS = {
@@ -35,6 +36,8 @@ def readings(text: str, *, percent: float = 0.01) -> dict[str, float]:
     """The value of a cell under each decimal mark that fits it. Empty if it is not a number."""
     if isinstance(text, ExactNumber):
         return dict.fromkeys(_DIGITS, float(text)) if math.isfinite(float(text)) else {}
+    if plain := _PLAIN_DECIMAL.fullmatch(text):
+        return {plain[1]: float(text.replace(",", "."))}
     found = _NUMBER.fullmatch(text.translate(_PLAIN_MARKS))
     if not found or (found["before"] == "(") != (found["after"] == ")"):
         return {}

@@ -12,7 +12,7 @@ from gridhaul.scenario.decimals import readings
 
 _BRACKETED = re.compile(r"\[[^\]]*\]|\([^)]*\)")
 _UNIT = re.compile(
-    r"\[.*\]|\(.*\)|(\S+ ?/ ?)?[kMG]?(Wh?|[vV][aA][rR]?|V)|p\.?u\.?|km/h|mph|%|°|deg"
+    r"\[.*\]|\(.*\)|(\S+ ?/ ?)?[kMG]?(Wh?|[vV][aA][rR]?|V)|p\.?u\.?|km/h|mph|k?m|[%°$€£]|deg"
 )
 _TOTAL = re.compile(r"(grand )?totals?|sum|summe|gesamt|average|mean|mittelwert", re.IGNORECASE)
 _REMARK = re.compile(
@@ -59,14 +59,16 @@ def find_layout(rows: list[Row], known: Callable[[list[str]], int]) -> Layout:
     """Split rows, of which there is at least one, into titles, header, data and footer."""
     position = _header_position([cells for _, cells in rows[:HEAD_ROWS]], known)
     header = rows[position][1]
-    body = [row for row in rows[position + 1 :] if row[1] != header and not _is_comment(row[1])]
+    body = [
+        row for row in rows[position + 1 :] if row[1] != header and not _is_comment(row[1], header)
+    ]
     if header[0].startswith("#") and header[0] != "#":
         header = [header[0].lstrip("# "), *header[1:]]
     if body and _is_unit_row(body[0][1]):
         units = body.pop(0)[1] + [""] * len(header)
         header = [_with_unit(name, unit) for name, unit in zip(header, units, strict=False)]
     end = len(body)
-    while end > 1 and _is_footer(body[end - 1][1], header):
+    while end > 1 and _is_footer(body[end - 1][1], body[0][1]):
         end -= 1
     return Layout(rows[:position], header, body[:end], body[end:])
 
@@ -79,7 +81,9 @@ def _header_position(rows: list[list[str]], known: Callable[[list[str]], int]) -
     """The row about as wide as the data that has most of the expected names."""
     data_width = median(_filled(cells) for cells in rows[len(rows) // 2 :])
     least = 1 if data_width < 2 else max(2, 0.6 * data_width)
-    wide = [position for position, cells in enumerate(rows) if _filled(cells) >= least]
+    # The header of a first column of times or row numbers is often left empty.
+    widths = [_filled(cells) + (not cells[0] and bool(rows[-1][0])) for cells in rows]
+    wide = [position for position, width in enumerate(widths) if width >= least]
 
     def merit(position: int) -> tuple[int, bool, bool, int]:
         cells = rows[position]
@@ -97,22 +101,30 @@ def _is_wordy(cells: list[str]) -> bool:
     return not any(cell[:1].isdigit() or readings(cell) for cell in cells)
 
 
-def _is_comment(cells: list[str]) -> bool:
-    """A name such as "#1" is data; "# checked in May" is not."""
-    first = cells[0]
-    return first.startswith("#") and (first.startswith("# ") or _filled(cells) == 1)
+def _is_comment(cells: list[str], header: list[str]) -> bool:
+    """A row for a station called "#1" is data; "# checked in May" is not."""
+    if not cells[0].startswith("#"):
+        return False
+    is_prose = len(cells) != len(header) or not any(map(readings, cells))
+    return _filled(cells) == 1 or (cells[0].startswith("# ") and is_prose)
 
 
 def _is_unit_row(cells: list[str]) -> bool:
-    units = [cell for cell in cells if cell not in ("", "-")]
-    return bool(units) and all(_UNIT.fullmatch(cell) for cell in units)
+    units = [cell for cell in cells[1:] if cell not in ("", "-")]
+    # Where the first cell is filled it may be a name, such as that of a bus called MV or V.
+    is_labelled = not cells[0] or cells[0][0] in "[(-" or cells[0].casefold() in ("unit", "units")
+    return is_labelled and len(cells) > 1 and all(map(_UNIT.fullmatch, units))
 
 
 def _with_unit(name: str, unit: str) -> str:
-    return name if unit in ("", "-") else f"{name} [{unit.strip('[]()')}]"
+    return (
+        name if unit.casefold() in ("", "-", "unit", "units") else f"{name} [{unit.strip('[]()')}]"
+    )
 
 
-def _is_footer(cells: list[str], header: list[str]) -> bool:
-    if _filled(cells) == 1 < _filled(header) and _REMARK.match(cells[0]):
+def _is_footer(cells: list[str], first_row: list[str]) -> bool:
+    if _filled(cells) == 1 < _filled(first_row) and _REMARK.match(cells[0]):
         return True
-    return bool(_TOTAL.fullmatch(cells[0].rstrip(":")))
+    # A complete row among names is data: a station may be called Total.
+    is_unlike_data = first_row[0][:1].isdigit() or _filled(cells) < _filled(first_row)
+    return is_unlike_data and bool(_TOTAL.fullmatch(cells[0].rstrip(":")))

@@ -25,6 +25,14 @@ _WANTED = {
 }
 
 
+class FindingsError(ValueError):
+    """Raised in a validator: several findings, each of which names its own key."""
+
+    def __init__(self, findings: Sequence[str]) -> None:
+        super().__init__(" ".join(findings))
+        self.findings = findings
+
+
 def suggest(word: str, known: Iterable[str]) -> str:
     """The sentence " Did you mean 'x'?" for the nearest known word, or "" if none is near."""
     nearest = _nearest(word, known)
@@ -83,8 +91,11 @@ def explain(error: ValidationError, model: type[BaseModel], data: Any, source: s
             continue
         if _is_wrong_branch(place, detail, found):
             continue
-        label = _label(place, data)
-        for cause in _cause(detail, place, keys).splitlines():
+        raised = detail.get("ctx", {}).get("error")
+        if isinstance(raised, FindingsError):
+            problems += raised.findings
+        else:
+            label, cause = _label(place, data), _cause(detail, place, keys)
             problems.append(f"{label}: {cause}" if label else cause)
     return refusal(source, list(dict.fromkeys(problems)))
 
@@ -118,10 +129,10 @@ def _is_wrong_branch(
     """Whether a union's branch failed on type, while the branch meant has more to say."""
     if not detail["type"].endswith(("_type", "_instance_of")):
         return False
-    return any(
-        other[: len(place)] == place and (other != place or said["type"] == "value_error")
-        for other, said in found
-    )
+    below = [(other, said) for other, said in found if other[: len(place)] == place]
+    if any(other != place or said["type"] == "value_error" for other, said in below):
+        return True
+    return below[0][1] is not detail  # Of several wrong types, name the first that would do.
 
 
 def _siblings(place: Place, keys: list[tuple[str, ...]]) -> list[str]:
@@ -134,7 +145,7 @@ def _label(place: Place, data: Any) -> str:
     parts = []
     for part in place:
         try:
-            data = data[part] if isinstance(data, Mapping | list | tuple) else None  # type: ignore[call-overload]
+            data = data[part]
         except (LookupError, TypeError):
             data = None
         named = isinstance(part, int) and isinstance(data, Mapping) and data.get("name")
@@ -149,8 +160,8 @@ def _cause(detail: ErrorDetails, place: Place, keys: list[tuple[str, ...]]) -> s
     if kind == "missing":
         return "is required, but missing."
     if kind == "value_error":
-        lines = str(detail["ctx"]["error"]).splitlines()
-        return "\n".join(line if line.endswith((".", "?")) else line + "." for line in lines)
+        text = str(detail["ctx"]["error"])
+        return text if text.endswith((".", "?")) else text + "."
     shown = quoted(given) if isinstance(given, str) else _describe(given)
     if kind == "tuple_type" and isinstance(given, Mapping):
         return f"must be a list. In TOML, head each entry [[{place[-1]}]], with double brackets."

@@ -21,10 +21,10 @@ _KILO = {"": 0.001, "k": 1, "m": 1000, "g": 1_000_000}
 def check_unit(header: str, role: Role, row_hours: float, label: str, name: str) -> None:
     """Refuse an unscaled column whose header names another unit than its role has."""
     if role == "price" and _PER_KWH.search(header):
-        unit, scale = ("cents", 10) if _CENTS.search(header) else ("money", 1000)
+        unit, scale = ("cents", 10.0) if _CENTS.search(header) else ("money", 1000.0)
         raise InputError(
             f"{label}: {name} seems to be in {unit} per kWh, but prices are per MWh. "
-            f"Add scale = {scale} to convert it (or scale = 1 to take it as it is)."
+            f"Add scale = {scale:g} to convert it (or scale = 1 to take it as it is)."
         )
     if role == "power" and (found := _POWER_UNIT.search(header)):
         scale = _KILO[found[1].lower()] / (row_hours if found[2] else 1)
@@ -33,6 +33,15 @@ def check_unit(header: str, role: Role, row_hours: float, label: str, name: str)
                 f"{label}: {name} seems to be in {found[0]}, but kW are needed. "
                 f"Add scale = {scale:.10g} to convert it (or scale = 1 to take it as it is)."
             )
+
+
+def check_price_remarks(header: str, remarks: str, label: str, name: str, notes: Notes) -> None:
+    """Warn where a title or a column of units says kWh, though it may mean another column."""
+    if _PER_KWH.search(remarks) and "mwh" not in header.casefold():
+        notes.warn(
+            f"{label}: {name} is taken as a price per MWh, but the file speaks of kWh. For cents "
+            "per kWh add scale = 10, for money per kWh scale = 1000, and to confirm it scale = 1."
+        )
 
 
 def check_values(
@@ -53,6 +62,7 @@ def check_values(
             "a factor (1 is the rated value). Divide it by its peak with normalize = true, or "
             "give a scale."
         )
-        if peak > _IMPOSSIBLE_FACTOR:
+        # One absurd step is left to the power flow, which names its time.
+        if peak and np.median(np.abs(values[values != 0])) > _IMPOSSIBLE_FACTOR:
             raise InputError(text)
         notes.warn(text)

@@ -31,10 +31,17 @@ class Track:
 class Samples:
     """A series as its source has it: a time and a value for each row."""
 
-    name: str
+    source: str
     times: Times
     values: np.ndarray
+    column: str = ""
+    surroundings: str = ""  # the titles above the header, and the first row
     repeats_remedy: str = "Keep one value for each time."
+
+    @property
+    def name(self) -> str:
+        """What messages call this series."""
+        return f"column {self.column!r} of {self.source}" if self.column else self.source
 
     @cached_property
     def track(self) -> Track:
@@ -46,6 +53,7 @@ class Samples:
         """The mean between each edge and the next."""
         bounds = as_seconds(edges)
         if self.times.kind == "dated":
+            self._note_skipped_hours(bounds, notes)
             track = self.track
             cuts = _cuts(bounds, track.bounds)
             keys = cuts[:-1]
@@ -83,6 +91,18 @@ class Samples:
         steps = np.searchsorted(bounds, cuts[:-1], side="right") - 1
         shares = np.diff(cuts) / np.diff(bounds)[steps]
         return np.bincount(steps, weights=values * shares, minlength=len(bounds) - 1)
+
+    def _note_skipped_hours(self, bounds: np.ndarray, notes: Notes) -> None:
+        """Values at a time that does not exist hint that the file is in another zone."""
+        moments = self.times.seconds[self.times.skipped & ~np.isnan(self.values)]
+        planned = moments[(moments >= bounds[0]) & (moments <= bounds[-1])]
+        if len(moments):
+            day = pd.Timestamp([*planned, *moments][0], unit="s", tz=self.times.zone).date()
+            (notes.warn if len(planned) else notes.guess)(
+                f"{self.source} has values in the hour that the clocks of {self.times.zone} skip "
+                f"on {day}, which were left out. If its times are in UTC or keep no summer time, "
+                'say so, as in timezone = "UTC".'
+            )
 
     def _repeated(
         self, bounds: np.ndarray, notes: Notes, label: str

@@ -5,11 +5,12 @@ import os
 from collections.abc import Mapping
 from typing import Any, Literal, Self
 
-from pydantic import Field, PositiveFloat, field_validator, model_validator
+from pydantic import Field, PositiveFloat, ValidationInfo, field_validator, model_validator
 
-from gridhaul.scenario.consistency import contradictions
+from gridhaul.scenario.consistency import job_problems, station_problems, unit_problems
 from gridhaul.scenario.feeder_spec import Feeder, Generator
 from gridhaul.scenario.fleet_spec import Job, Unit
+from gridhaul.scenario.messages import FindingsError
 from gridhaul.scenario.overrides import overridden
 from gridhaul.scenario.road_spec import Roads, Truck
 from gridhaul.scenario.series_spec import Series, SeriesFile
@@ -110,11 +111,21 @@ class Scenario(Spec):
             return {"series": value} if value and is_series else value
         return value if isinstance(value, Prices) else {"series": value}
 
-    @model_validator(mode="after")
-    def _parts_agree(self) -> Self:
-        if problems := contradictions(self.timeline, self.stations, self.units, self.jobs):
-            raise ValueError("\n".join(problems))
-        return self
+    @field_validator("stations", "units", "jobs")
+    @classmethod
+    def _fits_the_rest(cls, value: Any, info: ValidationInfo) -> Any:
+        """Checked list by list, so that a slip in one table does not hide another's."""
+        stations = info.data.get("stations")
+        timeline = info.data["time"].timeline if "time" in info.data else None
+        if info.field_name == "stations":
+            problems = station_problems(value)
+        elif info.field_name == "units":
+            problems = unit_problems(value, stations, timeline)
+        else:
+            problems = job_problems(value, stations, timeline)
+        if problems:
+            raise FindingsError(problems)
+        return value
 
     @property
     def timeline(self) -> Timeline:

@@ -13,7 +13,7 @@ from gridhaul.notes import Note, Notes
 from gridhaul.scenario.dates import Times, as_seconds, localize_rows, read_times
 from gridhaul.scenario.headers import header_key
 from gridhaul.scenario.messages import listing, quoted
-from gridhaul.scenario.plausibility import Role, check_unit, check_values
+from gridhaul.scenario.plausibility import Role, check_price_remarks, check_unit, check_values
 from gridhaul.scenario.resampling import Samples
 from gridhaul.scenario.series_spec import Series, SeriesFile
 from gridhaul.scenario.tables import Table, parse_table, read_table
@@ -47,7 +47,7 @@ def series_means(
     if not isinstance(series, SeriesFile):
         return np.full(len(edges) - 1, float(series))
 
-    samples, header = _from_file(series, str(timeline.start.tz), notes, label)
+    samples = _from_file(series, str(timeline.start.tz), notes, label)
     values = samples.means(edges, notes, label)
     if series.normalize:
         peak = np.nanmax(samples.values)
@@ -57,15 +57,17 @@ def series_means(
         values = values / peak
     elif "scale" not in series.model_fields_set:
         row_hours = float(np.median(np.diff(samples.track.bounds))) / 3600
-        check_unit(header, role, row_hours, label, samples.name)
-        check_values(values, header, role, label, samples.name, notes)
+        check_unit(samples.column, role, row_hours, label, samples.name)
+        if role == "price":
+            check_price_remarks(samples.column, samples.surroundings, label, samples.name, notes)
+        check_values(values, samples.column, role, label, samples.name, notes)
     return values * series.scale
 
 
 def series_span(series: Series, timezone: str) -> tuple[pd.Timestamp, pd.Timestamp] | None:
     """From when until when a dated series has values. None for numbers and repeating profiles."""
     if isinstance(series, SeriesFile):
-        samples, _ = _from_file(series, str(timezone), Notes(), "series")
+        samples = _from_file(series, str(timezone), Notes(), "series")
     elif isinstance(series, pd.Series) and (times := _index_times(series.index, str(timezone))):
         samples = Samples("series", times, series.to_numpy(dtype=float))
     else:
@@ -121,9 +123,9 @@ class _Parsed:
         if column not in self.columns:
             own = Notes()
             values = replace(self.table, notes=own).numbers(column)
-            name = f"column {column!r} of {self.table.name}"
-            _warn_of_skipped_times(self.times, values, name, own)
-            samples = Samples(name, self.times, values, _repeats_remedy(self.table, self.times))
+            remedy = _repeats_remedy(self.table, self.times)
+            around = "\n".join([self.table.preamble, *self.table.rows[0]])
+            samples = Samples(self.table.name, self.times, values, column, around, remedy)
             self.columns[column] = samples, own.items
         samples, own_notes = self.columns[column]
         _repeat(own_notes, notes)
@@ -153,7 +155,7 @@ def _parse(content: bytes, name: str, zone: str, options: _Options) -> _Parsed:
     return _Parsed(table, times, tuple(notes.items))
 
 
-def _from_file(series: SeriesFile, zone: str, notes: Notes, label: str) -> tuple[Samples, str]:
+def _from_file(series: SeriesFile, zone: str, notes: Notes, label: str) -> Samples:
     options = _Options(
         tuple(series.where.items()),
         series.sheet,
@@ -171,7 +173,7 @@ def _from_file(series: SeriesFile, zone: str, notes: Notes, label: str) -> tuple
         raise InputError(f"{label}: {error}") from None
     if column != series.column:
         notes.guess(f"{label}: read from {samples.name}.")
-    return samples, column
+    return samples
 
 
 def _repeat(kept: tuple[Note, ...] | list[Note], notes: Notes) -> None:
@@ -230,16 +232,6 @@ def _repeats_remedy(table: Table, times: Times) -> str:
     return "Keep one row for each time, pick rows with `where`, or state the file's timezone."
 
 
-def _warn_of_skipped_times(times: Times, values: np.ndarray, name: str, notes: Notes) -> None:
-    rows = np.flatnonzero(times.skipped & ~np.isnan(values))
-    if len(rows):
-        notes.warn(
-            f"{name} has values in the hour that the clocks of {times.zone} skip on "
-            f"{times.instants[rows[0]]:%Y-%m-%d}, which were left out. If its times are in UTC or "
-            'keep no summer time, say so, as in timezone = "UTC".'
-        )
-
-
 def _index_times(index: pd.Index, zone: str) -> Times | None:
     """The times of a pandas index, or None if it holds mere numbers."""
     if isinstance(index, pd.PeriodIndex):
@@ -265,7 +257,6 @@ def _from_pandas(series: pd.Series, timeline: Timeline, notes: Notes, label: str
     except InputError as error:
         raise InputError(f"{label}: {error}") from None
     if times is not None:
-        _warn_of_skipped_times(times, values, f"{label}: {name}", notes)
         return Samples(name, times, values)
     if len(values) != timeline.steps:
         raise InputError(

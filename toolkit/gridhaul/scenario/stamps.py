@@ -57,6 +57,7 @@ class Stamp(NamedTuple):
     date: Date | None
     seconds: float | None  # since midnight
     offset_seconds: int | None = None
+    elapsed: bool = False  # `seconds` is time gone by, not a reading of the clock
 
 
 def parse_stamp(text: str) -> Stamp | None:
@@ -64,11 +65,11 @@ def parse_stamp(text: str) -> Stamp | None:
     text = " ".join(text.casefold().split())
     if len(text) > 120:
         return None
-    text = _UNTIL.split(_WEEKDAY.sub("", text), maxsplit=1)[0].strip()
+    text = _start_of(_WEEKDAY.sub("", text))
     if compact := _COMPACT.match(text):
-        year, month, day, *clock, zone = compact.groups("")
+        year, month, day, *parts, zone = compact.groups("")
         if year[:2] in ("19", "20", "21"):
-            text = f"{year}-{month}-{day} {':'.join(part or '00' for part in clock)}{zone}"
+            text = f"{year}-{month}-{day} {':'.join(part or '00' for part in parts)}{zone}"
     if re.fullmatch(r"\d{5}([.,]\d+)?|\d{9,10}(\.0+)?|\d{12,13}", text, re.ASCII):
         return _from_count(float(text.replace(",", ".")))
     clock = _CLOCK.search(text)
@@ -82,7 +83,7 @@ def parse_stamp(text: str) -> Stamp | None:
 
 def parse_with_format(text: str, date_format: str) -> Stamp | None:
     """As `parse_stamp`, by a strptime format. A format of the date alone leaves the time free."""
-    text = _UNTIL.split(text, maxsplit=1)[0].strip()
+    text = _start_of(text)
     moment = _strptime(text, date_format)
     if moment is not None:
         stamp = stamp_of(moment)
@@ -121,6 +122,14 @@ def month_number(word: str) -> int | None:
         if len(word) >= 3 and any(name.startswith(word) for name in names.split())
     ]
     return months[0] if len(months) == 1 else None
+
+
+def _start_of(text: str) -> str:
+    """The first half of an interval. In "15.06.2026 - 08:00" the dash only parts date and time."""
+    start, *rest = _UNTIL.split(text, maxsplit=2)
+    if rest and _CLOCK.match(rest[0]) and not _CLOCK.search(start.lower()):
+        return f"{start.strip()} {rest[0]}"
+    return start.strip()
 
 
 def _strptime(text: str, date_format: str) -> dt.datetime | None:
@@ -165,7 +174,7 @@ def _parse_clock(text: str) -> tuple[float, int | None] | None:
 def _parse_date(text: str) -> Date | None:
     text = re.sub(r"(?<=\d)(st|nd|rd|th)\b| (de|of)\b", "", text).strip("- ")
     if compact := re.fullmatch(r"(\d{4})(\d\d)(\d\d)", text, re.ASCII):
-        return Date(*map(int, compact.groups()))  # type: ignore[arg-type]
+        return Date(int(compact[1]), int(compact[2]), int(compact[3]))
     parts = [
         part
         for part in re.split(r"[-/.,\s年月日]+|(?<=\d)(?=[a-z])|(?<=[a-z])(?=\d)", text)

@@ -44,8 +44,6 @@ def match_columns(table: Table, stated: StationColumns, notes: Notes) -> dict[st
             found[key] = column
             if column != key:
                 notes.guess(f"{table.name}: each station's {key} is from column {column!r}.")
-    if ("lon" in found) != ("lat" in found):
-        raise no_places(table)
     return found
 
 

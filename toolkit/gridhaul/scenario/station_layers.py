@@ -1,6 +1,8 @@
 """Reads a GIS layer of stations into a table and a position for each row."""
 
+import json
 import warnings
+import zipfile
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +16,8 @@ from gridhaul.scenario.sizes import MAX_TABLE_BYTES, check_size
 from gridhaul.scenario.text_files import decode, read_bytes, require_file
 
 _JSON_SUFFIXES = (".geojson", ".json")
-LAYER_SUFFIXES = (*_JSON_SUFFIXES, ".gpkg", ".shp", ".zip")
+_SIGNATURES = {".gpkg": b"SQLite format 3", ".shp": b"\0\0\x27\x0a"}
+LAYER_SUFFIXES = (*_JSON_SUFFIXES, *_SIGNATURES, ".zip")
 
 
 def read_layer(file: Path, layer: str | None, notes: Notes) -> pd.DataFrame:
@@ -23,25 +26,29 @@ def read_layer(file: Path, layer: str | None, notes: Notes) -> pd.DataFrame:
     check_size(file.stat().st_size, MAX_TABLE_BYTES, f"bytes in {file}", "Cut it to the region.")
     if file.suffix.lower() in _JSON_SUFFIXES:
         return _read_geojson(file, notes)
-    _check_signature(file)
     import pyogrio
 
     try:
+        _check_signature(file)
         with warnings.catch_warnings(action="ignore"):
             layers = {str(name): str(kind) for name, kind in pyogrio.list_layers(file)}
             return pyogrio.read_dataframe(file, layer=_choose_layer(layers, layer, file, notes))
     except InputError:
         raise
-    except (RuntimeError, ValueError, OSError) as error:
+    except (RuntimeError, ValueError, OSError, zipfile.BadZipFile) as error:
         raise InputError(f"{file} cannot be read as a GIS layer: {error}") from None
 
 
 def _check_signature(file: Path) -> None:
     """GDAL picks a driver by content, and some of its formats open other files or servers."""
-    signatures = {".gpkg": b"SQLite format 3", ".shp": b"\0\0\x27\x0a", ".zip": b"PK"}
     suffix = file.suffix.lower()
+    if suffix == ".zip":
+        with zipfile.ZipFile(file) as archive:
+            if not any(name.lower().endswith(".shp") for name in archive.namelist()):
+                raise InputError(f"{file} holds no Shapefile. Unpack it, and name the list.")
+        return
     with file.open("rb") as stream:
-        if not stream.read(16).startswith(signatures[suffix]):
+        if not stream.read(16).startswith(_SIGNATURES[suffix]):
             raise InputError(f"{file} is not what its ending, {suffix}, says. Export it again.")
 
 
@@ -63,8 +70,6 @@ def _choose_layer(layers: dict[str, str], wanted: str | None, file: Path, notes:
 
 def _read_geojson(file: Path, notes: Notes) -> pd.DataFrame:
     """Not through GDAL, which rewrites text that looks like a date, and names that clash."""
-    import json
-
     import geopandas
     import shapely
 
@@ -103,8 +108,8 @@ def split_geometry(frame: pd.DataFrame) -> tuple[pd.DataFrame, np.ndarray | None
         return frame, None, None
     import shapely
 
-    shapes = np.asarray(frame.geometry)
-    points = shapely.point_on_surface(np.where(shapely.is_empty(shapes), None, shapes))
+    points = shapely.point_on_surface(np.asarray(frame.geometry))
+    points[shapely.is_empty(points)] = None
     positions = np.column_stack([shapely.get_x(points), shapely.get_y(points)])
     return pd.DataFrame(frame.drop(columns=geometry)), positions, frame.crs
 

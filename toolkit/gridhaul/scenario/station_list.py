@@ -21,7 +21,9 @@ from gridhaul.scenario.tables import Table, read_table
 
 Bounds = tuple[float, float, float, float]  # west, south, east, north
 
-_LONGEST_OWN_LIST = 50
+_MOST_OWN_ROWS = 50
+_MOST_OWN_COLUMNS = 15
+_ELSEWHERE_DEGREES = 0.2  # about 20 km: not a station that just misses the roads
 _MARGIN_DEGREES = 0.001  # about 100 m: a station may stand beside the outermost street
 _SAME_PLACE_DECIMALS = 5  # about a metre
 _POINT = re.compile(r"point ?z? ?\( ?([-+\d.e]+) ([-+\d.e]+)( [-+\d.e]+)? ?\)", re.IGNORECASE)
@@ -46,7 +48,9 @@ def read_stations(
 
     table, columns, positions = _read_list(stations, notes)
     names = _names(table, columns)
-    is_register = _is_register(table, columns) if stations.clip is None else stations.clip
+    is_register = stations.clip
+    if is_register is None:
+        is_register = _is_register(table, columns, positions, bounds)
     wanted = _wanted(table, stations, notes)
     if is_register:
         rows = _cut_register(table, positions, np.flatnonzero(wanted), names, bounds, notes)
@@ -80,8 +84,10 @@ def _read_list(spec: StationFile, notes: Notes) -> tuple[Table, dict[str, str], 
 
 
 def _positions(table: Table, columns: dict[str, str]) -> np.ndarray:
+    if ("lon" in columns) != ("lat" in columns):
+        raise station_columns.no_places(table)
     if "lon" in columns:
-        # Metres of a map projection never have just one group of thousands.
+        # "50.937" is in degrees, whatever the file's other numbers look like.
         return np.column_stack([table.numbers(columns[key], below=1000) for key in ("lon", "lat")])
     if column := table.find(*station_columns.GEOMETRY):
         cells = table.text(column)
@@ -95,9 +101,11 @@ def _positions(table: Table, columns: dict[str, str]) -> np.ndarray:
 
 
 def _point(text: str) -> tuple[float, float] | None:
+    if not text:
+        return np.nan, np.nan
     found = _POINT.fullmatch(text)
     try:
-        return (float(found[1]), float(found[2])) if found else None if text else (np.nan, np.nan)
+        return (float(found[1]), float(found[2])) if found else None
     except ValueError:
         return None
 
@@ -128,13 +136,18 @@ def _names(table: Table, columns: dict[str, str]) -> list[str]:
     return [name or f"Station {row}" for row, name in enumerate(names, 1)]
 
 
-def _is_register(table: Table, columns: dict[str, str]) -> bool:
-    """A list is the user's own if it names buses or nodes, or is short and has plain names."""
+def _is_register(
+    table: Table, columns: dict[str, str], positions: np.ndarray, bounds: Bounds | None
+) -> bool:
+    """Whether a list is somebody's inventory, rather than the stations that the user chose."""
     if "bus" in columns or "node" in columns:
         return False
-    names = table.text(columns["name"]) if "name" in columns else []
-    is_published = len(table.columns) > 15 or (names and len(set(names)) < len(names) / 2)
-    return len(table) > _LONGEST_OWN_LIST or bool(is_published)
+    if len(table) > _MOST_OWN_ROWS or len(table.columns) > _MOST_OWN_COLUMNS:
+        return True
+    if bounds is None or _swapped(positions, bounds).any():
+        return False
+    elsewhere = ~_inside(positions, bounds, _ELSEWHERE_DEGREES) & ~np.isnan(positions).any(axis=1)
+    return 1 < elsewhere.sum() < len(table)
 
 
 def _wanted(table: Table, spec: StationFile, notes: Notes) -> np.ndarray:
@@ -155,12 +168,17 @@ def _inside(positions: np.ndarray, bounds: Bounds, margin: float) -> np.ndarray:
     return ((positions >= low) & (positions <= high)).all(axis=1)
 
 
+def _swapped(positions: np.ndarray, bounds: Bounds) -> np.ndarray:
+    near = _inside(positions, bounds, _ELSEWHERE_DEGREES)
+    return ~near & _inside(positions[:, ::-1], bounds, _ELSEWHERE_DEGREES)
+
+
 def _refuse_swapped(
     positions: np.ndarray, names: list[str], bounds: Bounds | None, source: str
 ) -> None:
     if bounds is None:
         return
-    swapped = ~_inside(positions, bounds, 0.1) & _inside(positions[:, ::-1], bounds, 0.1)
+    swapped = _swapped(positions, bounds)
     problems = [
         f"station {names[row]!r} at lon {lon:g}, lat {lat:g} is far from the roads, but would be "
         "on them with longitude and latitude swapped. Swap them."
@@ -250,7 +268,7 @@ def _sites(
     positions: np.ndarray,
     from_register: bool,
 ) -> tuple[Site, ...]:
-    values: dict[str, Sequence[Any]] = {"lon": positions[:, 0], "lat": positions[:, 1]}
+    values: dict[str, Any] = {"lon": positions[:, 0], "lat": positions[:, 1]}
     values |= {
         key: table.numbers(columns[key]) for key in ("node", "max_kw", "bays") if key in columns
     }

@@ -121,15 +121,16 @@ class Table:
         for name, wanted in conditions:
             column = table.require(name)
             cells = table.text(column)
-            if wanted not in cells:
-                cells, wanted = [cell.casefold() for cell in cells], wanted.strip().casefold()
-            if wanted not in cells:
-                values = dict.fromkeys(table.text(column))
+            matches = [cell == wanted for cell in cells]
+            if not any(matches):
+                matches = [cell.casefold() == wanted.strip().casefold() for cell in cells]
+            if not any(matches):
+                values = dict.fromkeys(cells)
                 raise InputError(
                     f"{self.name} has no row with {column} = {wanted!r}.{suggest(wanted, values)} "
                     f"That column holds {listing(map(quoted, values), 15)}."
                 )
-            table = table.select(cell == wanted for cell in cells)
+            table = table.select(matches)
         return table
 
     def refusal(self, column: str, rows: Sequence[int], cause: str, remedy: str) -> InputError:

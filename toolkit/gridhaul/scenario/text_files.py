@@ -18,6 +18,10 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# From escaped bytes. Python's codec refuses the five that Windows itself passes through.
+_WINDOWS_1252 = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)
+}
 # Western text has its accented letters singly, and no symbol in the middle of a word.
 _NOT_WESTERN = re.compile(r"[^\x00-\x7f]{4}|[\x80-\x9f]|[a-z][‚ƒ„†‡ˆ‰Š‹ŒŽŸ¤¥¦¨¯¹³¿][a-z]")
 
@@ -69,7 +73,9 @@ def decode(content: bytes, name: str, notes: Notes) -> str:
     text = text.rstrip("\0\x1a")  # padding, and the end-of-file mark of DOS
     if "\0" in text:
         raise InputError(f"{name} is not a text file. Save it as UTF-8 text.")
-    return re.sub(r"\r+\n|\r", "\n", text.replace("\ufeff", ""))
+    text = re.sub(r"\r+\n|\r", "\n", text.replace("\ufeff", ""))
+    # Text that was copied from a web page may come in its code fence. The lines keep their numbers.
+    return re.sub(r"(?m)^```\w*$", "", text) if text.lstrip().startswith("```") else text
 
 
 def _wide_encoding(content: bytes) -> str | None:
@@ -84,24 +90,15 @@ def _wide_encoding(content: bytes) -> str | None:
 
 
 def _decode_legacy(content: bytes, name: str, notes: Notes) -> str:
-    """Windows-1252 for each line that is not UTF-8: files that were pasted together mix both."""
-    lines, odd_words = [], []
-    for line in content.removeprefix(codecs.BOM_UTF8).splitlines(keepends=True):
-        try:
-            lines.append(line.decode("utf-8"))
-        except UnicodeDecodeError:
-            text = "".join(_WINDOWS_1252[byte] for byte in line)
-            lines.append(text)
-            odd_words += [word for word in re.split(r"[\s,;]", text) if _NOT_WESTERN.search(word)]
-    if odd_words:
+    """Windows-1252 for each byte that is not UTF-8: files that were pasted together mix both."""
+    escaped = content.decode("utf-8", "surrogateescape")
+    words = re.findall(r"[^\s,;\"]{0,20}[\udc80-\udcff][^\s,;\"]{0,20}", escaped[:1_000_000])
+    odd = next(filter(_NOT_WESTERN.search, (word.translate(_WINDOWS_1252) for word in words)), None)
+    if odd:
         notes.warn(
             f"{name} is not UTF-8 and was read as Windows-1252, which gives text such as "
-            f"{odd_words[0][:40]!r}. If that is wrong, save the file as UTF-8."
+            f"{odd!r}. If that is wrong, save the file as UTF-8."
         )
     else:
         notes.guess(f"{name} is not UTF-8 and was read as Windows-1252.")
-    return "".join(lines)
-
-
-# Python's codec refuses the five bytes that Windows itself passes through.
-_WINDOWS_1252 = [bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256)]
+    return escaped.translate(_WINDOWS_1252)

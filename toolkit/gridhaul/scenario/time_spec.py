@@ -29,7 +29,7 @@ def _known_zone(name: str) -> str:
         cities = [zone for zone in zones if zone.casefold().endswith("/" + wanted)]
         hint = f" Did you mean {cities[0]!r}?" if cities else suggest(name, zones)
         raise ValueError(
-            f"{name!r} is not a time zone. Use an IANA name, such as 'Europe/Berlin'.{hint}"
+            f"{name!r} is not a time zone." + (hint or " Use an IANA name, as in 'Europe/Berlin'.")
         ) from None
     return name
 
