@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 import logging
-import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from gridhaul.cache import Cache, Same
-from gridhaul.errors import GridhaulWarning, InputError
+from gridhaul.errors import InputError
 from gridhaul.feeder import power_flow, read_feeder, read_loading
 from gridhaul.notes import Note, Notes
 from gridhaul.roads import build_router, read_roads
@@ -68,12 +67,6 @@ class Inputs:
         """A new AC model of the day, with a plug at each station."""
         buses = [station.bus_index for station in self.stations]
         return power_flow(self.feeder, self.loading, buses)
-
-    def warn(self) -> None:
-        """Issue the warnings among the notes, on behalf of the caller's caller."""
-        for note in self.notes:
-            if note.level == "warning":
-                warnings.warn(note.text, GridhaulWarning, stacklevel=3)
 
     def station_index(self, name: str) -> int:
         names = [station.name for station in self.stations]
@@ -156,7 +149,7 @@ def find_trips(inputs: Inputs, *, cache: Cache | None = None) -> Case:
     source = (Same(inputs.roads), kerbs, inputs.router.fingerprint)
     travel = (cache or Cache()).get("travel", source, lambda _: inputs.router.table(), notes)
     _warn_of_missing_trips(inputs, travel, notes)
-    return Case(**vars(inputs) | {"notes": tuple(notes.items)}, travel=travel)
+    return replace(Case(**vars(inputs), travel=travel), notes=tuple(notes.items))
 
 
 def _warn_of_missing_trips(inputs: Inputs, travel: TravelTable, notes: Notes) -> None:

@@ -190,7 +190,7 @@ def _warn_of_limits(inputs: Inputs, flow: PowerFlow, flows: Flows, notes: Notes)
         rows = [row for row in relief if row["kind"] == kind]
         if rows:
             worst = rows[0]
-            others = f", as are {len(rows) - 1} more" if len(rows) > 1 else ""
+            others = f", and {len(rows) - 1} more likewise" if len(rows) > 1 else ""
             notes.warn(
                 f"Without storage, {noun} {worst['element']!r} is {side} the limit of "
                 f"{form.format(worst['limit'])} for {worst['hours_before']:g} h "

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from gridhaul.case import prepare
+from gridhaul.planner import warn_notes
 from gridhaul.scenario import Scenario
 
 DECIMALS = 9  # drops the noise of adding up a trip's streets, and nothing else
@@ -17,7 +18,7 @@ def routes(scenario: Scenario) -> pd.DataFrame:
     them includes a unit's hook-up time.
     """
     case = prepare(scenario)
-    case.warn()
+    warn_notes(case.notes)
     travel = case.travel
     names = np.array([station.name for station in case.stations], dtype=object)
     apart = ~np.eye(len(names), dtype=bool)

@@ -1,6 +1,8 @@
 """Assembles the commands, and turns the way each one ends into output and an exit status."""
 
+import atexit
 import functools
+import gc
 import inspect
 import sys
 import traceback
@@ -31,7 +33,10 @@ COMMANDS: list[Callable[..., Outcome]] = [
 
 def main(args: Sequence[str] | None = None) -> NoReturn:
     """Run the command that `args`, or else the command line, names."""
-    args = list(sys.argv[1:] if args is None else args) or ["--help"]
+    if args is None:
+        args = sys.argv[1:]
+        _spare_the_collector()
+    args = list(args) or ["--help"]
     try:
         status = _build_app()(args, prog_name="gridhaul", standalone_mode=False)
     except typer.TyperException as error:
@@ -40,6 +45,15 @@ def main(args: Sequence[str] | None = None) -> NoReturn:
         message = f"{error.format_message()}\nSee `{command} --help`."
         status = _fail(BAD_INPUT, message, as_json="--json" in args)
     sys.exit(status)
+
+
+def _spare_the_collector() -> None:
+    """Keep Python from searching the libraries' own objects for garbage again and again.
+
+    That is a tenth of a short run. It is done only where the whole process is the command.
+    """
+    gc.set_threshold(100_000, 20, 20)
+    atexit.register(gc.freeze)
 
 
 def _build_app() -> typer.Typer:

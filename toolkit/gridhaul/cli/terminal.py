@@ -49,10 +49,13 @@ def table(headers: Sequence[str], rows: Iterable[Sequence[object]], *, align: st
 
 def print_report(report: Sequence[RenderableType]) -> None:
     console = _console(stderr=False)
-    for part in report:
-        # Sentences are left for the terminal to wrap, so that a path in one can be copied whole.
-        content = text(part) if isinstance(part, str) else part
-        console.print(content, soft_wrap=isinstance(content, Text))
+    with console.capture() as captured:
+        for part in report:
+            # The terminal wraps sentences, so that a path in one can be copied whole.
+            content = text(part) if isinstance(part, str) else part
+            console.print(content, soft_wrap=isinstance(content, Text))
+    for line in captured.get().splitlines():
+        print(line.rstrip())
 
 
 def print_json(data: dict[str, Any]) -> None:
