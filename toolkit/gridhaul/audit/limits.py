@@ -11,7 +11,7 @@ from gridhaul.audit.faults import FaultLog
 from gridhaul.audit.tolerances import FLOW_CAP_FRACTION, LOADING_PERCENT, VOLTAGE_PU
 
 if TYPE_CHECKING:
-    from gridhaul.case import Case
+    from gridhaul.case import Inputs
     from gridhaul.feeder.interface import Flows, PowerFlow
 
 
@@ -43,7 +43,7 @@ class Limit:
 
 
 def check_limits(
-    case: Case, flow: PowerFlow, before: Flows, after: Flows, log: FaultLog
+    case: Inputs, flow: PowerFlow, before: Flows, after: Flows, log: FaultLog
 ) -> tuple[list[dict[str, Any]], float]:
     """Log every harm done. Returns what is relieved, and the sum of what is left outside."""
     buses, branches = case.feeder.buses["name"].to_numpy(), case.feeder.branches["name"].to_numpy()

@@ -1,0 +1,127 @@
+"""Keeps the past of a plan, and plans the rest of its day anew."""
+
+from __future__ import annotations
+
+import datetime as dt
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from gridhaul.audit.battery import charge_bounds_kwh
+from gridhaul.case import Case, prepare
+from gridhaul.errors import InputError
+from gridhaul.notes import Notes
+from gridhaul.output import Plan, read_plan
+from gridhaul.planner import Options, solve, to_plan, warn_notes
+from gridhaul.studies.dispatch_table import match_name, no_such_name
+from gridhaul.studies.takeover import take_over, takeover_step
+from gridhaul.studies.takeover_record import write_record
+
+if TYPE_CHECKING:
+    from gridhaul.scenario import Scenario
+    from gridhaul.scenario.timeline import Timeline
+    from gridhaul.schedule import Takeover
+
+
+def replan(
+    scenario: Scenario,
+    plan: Plan | str | Path,
+    *,
+    at: str | dt.datetime | dt.time,
+    soc_kwh: Mapping[str, float] | None = None,
+    out_of_service: Iterable[str] = (),
+    back_in_service: Iterable[str] = (),
+    method: str = "auto",
+    time_limit: float = 300,
+    gap: float = 0.01,
+    solver: str = "highs",
+    seed: int = 0,
+) -> Plan:
+    """Keep what `plan` did before `at`, and plan the rest of the day on `scenario`.
+
+    A truck on the road finishes its trip as planned. `soc_kwh` gives the measured charge of any
+    units at that time; the others hold what `plan` says. A unit that is `out_of_service` stays
+    where it is, idle, also through later re-plans, until it is `back_in_service`. The new plan's
+    cost covers the whole day, and its summary records the takeover under "replanned".
+    """
+    options = Options(method=method, time_limit=time_limit, gap=gap, solver=solver, seed=seed)
+    earlier = plan if isinstance(plan, Plan) else read_plan(plan)
+    notes = Notes()
+    _require_same_day(earlier.timeline, scenario.timeline)
+    step = takeover_step(at, scenario.timeline, notes)
+    _require_later(earlier, step)
+
+    case = prepare(scenario)
+    levels = soc_kwh or {}
+    measured_kwh = dict(zip(_unit_names(case, levels), levels.values(), strict=True))
+    resting = _resting_units(case, earlier, out_of_service, back_in_service)
+    takeover = take_over(case, earlier, step, measured_kwh, resting, notes)
+    case = replace(case, notes=(*case.notes, *notes.items))
+    warn_notes(case.notes)
+
+    solution = solve(_as_found(case, takeover), options, start=takeover.past, takeover=takeover)
+    result = to_plan(case, solution, earlier)
+    record = write_record(case, takeover, measured_kwh)
+    return replace(result, summary=result.summary | {"replanned": record})
+
+
+def _require_same_day(planned: Timeline, timeline: Timeline) -> None:
+    def span(timeline: Timeline) -> str:
+        return (
+            f"{timeline.steps} steps of {timeline.step_minutes:g} minutes "
+            f"from {timeline.start.isoformat()}"
+        )
+
+    if planned != timeline:
+        raise InputError(
+            f"The plan has {span(planned)}, and the scenario {span(timeline)}. "
+            "A re-plan continues the same day: give the scenario the plan's [time]."
+        )
+
+
+def _require_later(earlier: Plan, step: int) -> None:
+    record = earlier.summary.get("replanned")
+    if record and step < record["step"]:
+        raise InputError(
+            f"This plan took over at {record['at']}, and what came before is past. "
+            "Re-plan at that time or later, or from the plan that it replaced."
+        )
+
+
+def _unit_names(case: Case, typed: Iterable[str]) -> list[str]:
+    known, names = [unit.name for unit in case.units], []
+    for name in [typed] if isinstance(typed, str) else typed:
+        index = match_name(name, known)
+        if index is None:
+            raise InputError(f"Cannot re-plan: {no_such_name('unit', name, known)}")
+        names.append(known[index])
+    return names
+
+
+def _resting_units(
+    case: Case, earlier: Plan, out_of_service: Iterable[str], back_in_service: Iterable[str]
+) -> set[str]:
+    """The units that are out of service from now on."""
+    out, back = set(_unit_names(case, out_of_service)), set(_unit_names(case, back_in_service))
+    if both := out & back:
+        raise InputError(f'Unit "{min(both)}" is both out of service and back in it. Choose one.')
+    record = earlier.summary.get("replanned") or {"units": []}
+    already_out = {state["name"] for state in record["units"] if not state["in_service"]}
+    return out | (already_out - back)
+
+
+def _as_found(case: Case, takeover: Takeover) -> Case:
+    """The case for the optimiser, with each unit's rules stretched to hold the state it is in."""
+    lowest_kwh, highest_kwh = charge_bounds_kwh(case, takeover)
+    units = []
+    for index, unit in enumerate(case.units):
+        found: dict[str, float | str] = {
+            "soc_min": lowest_kwh[index] / unit.energy_kwh,
+            "soc_max": highest_kwh[index] / unit.energy_kwh,
+        }
+        if takeover.step == 0 and (unit.start is None or not takeover.in_service[index]):
+            # Nothing has happened yet, but the truck already stands where the day was to begin.
+            found["start"] = case.stations[takeover.past.station[index, 0]].name
+        units.append(unit.model_copy(update=found))
+    return replace(case, units=tuple(units))

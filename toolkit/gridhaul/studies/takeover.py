@@ -1,0 +1,186 @@
+"""Works out the state of the fleet at the moment from which a day is planned anew."""
+
+from __future__ import annotations
+
+import datetime as dt
+import math
+from collections.abc import Collection, Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from gridhaul.audit.tolerances import ENERGY_KWH
+from gridhaul.errors import InputError
+from gridhaul.schedule import ON_ROAD, Schedule, Takeover, Trip
+from gridhaul.studies.dispatch_table import read_dispatch
+
+if TYPE_CHECKING:
+    from gridhaul.case import Case
+    from gridhaul.notes import Notes
+    from gridhaul.output import Plan
+    from gridhaul.scenario.fleet_spec import Unit
+    from gridhaul.scenario.timeline import Timeline
+
+
+def takeover_step(at: str | dt.datetime | dt.time, timeline: Timeline, notes: Notes) -> int:
+    """The first step that starts at `at` or later: a step under way runs to its end."""
+    instant = _instant(at, timeline)
+    step = math.ceil((instant - timeline.start) / pd.Timedelta(minutes=timeline.step_minutes))
+    if instant < timeline.start or step >= timeline.steps:
+        raise _outside(at, timeline)
+    if timeline.times[step] != instant:
+        notes.warn(
+            f"{instant:%H:%M} falls within a step, which runs to its end: "
+            f"the new plan takes over at {timeline.times[step]:%H:%M}."
+        )
+    return step
+
+
+def take_over(
+    case: Case,
+    earlier: Plan,
+    step: int,
+    measured_kwh: Mapping[str, float],
+    out_of_service: Collection[str],
+    notes: Notes,
+) -> Takeover:
+    """The fleet at the start of `step`, as `earlier` left it and as it was measured."""
+    dispatch = read_dispatch(earlier.dispatch, case, notes)
+    past = dispatch.schedule
+    for index in np.flatnonzero(~dispatch.listed):
+        past.station[index] = _joining_station(case, case.units[index])
+    _require_runnable(case, past, step)
+
+    trips = _trips_begun(case, earlier, past, step)
+    trip_left_kwh = np.zeros(len(case.units))
+    for trip in trips:
+        steps_left = max(trip.connect_step - step, 0)
+        steps_away = trip.connect_step - trip.step - 1
+        trip_left_kwh[trip.unit] += trip.energy_kwh * steps_left / steps_away
+
+    record = earlier.summary.get("replanned")
+    energy_kwh = np.array([unit.soc_start * unit.energy_kwh for unit in case.units])
+    if step > 0:
+        energy_kwh[dispatch.listed] = dispatch.soc_kwh[dispatch.listed, step - 1]
+    if record and record["step"] == step:
+        # The rows end this step as it was planned, not as it was measured.
+        known_kwh = {state["name"]: state["soc_kwh"] for state in record["units"]}
+        measured_kwh = known_kwh | dict(measured_kwh)
+    for index, unit in enumerate(case.units):
+        energy_kwh[index] = measured_kwh.get(unit.name, energy_kwh[index])
+        _check_level(unit, energy_kwh[index], trip_left_kwh[index], notes)
+
+    in_service = np.array([unit.name not in out_of_service for unit in case.units])
+    return Takeover(step, past, energy_kwh, trip_left_kwh, in_service, trips, dispatch.soc_kwh)
+
+
+def _instant(at: str | dt.datetime | dt.time, timeline: Timeline) -> pd.Timestamp:
+    moment = _parse(at) if isinstance(at, str) else at
+    if isinstance(moment, dt.time):
+        days = dict.fromkeys(timeline.edges.date)
+        candidates = [dt.datetime.combine(day, moment) for day in days]
+    else:
+        candidates = [moment]
+
+    zone, instants = timeline.start.tz, set()
+    for candidate in map(pd.Timestamp, candidates):
+        if candidate.tz is not None:
+            instants.add(candidate.tz_convert(zone))
+            continue
+        for summer in (True, False):  # the hour that is repeated when clocks go back
+            instants.add(candidate.tz_localize(zone, ambiguous=summer, nonexistent="NaT"))
+    first, end = timeline.edges[0], timeline.edges[-1]
+    inside = sorted(instant for instant in instants if first <= instant < end)
+    if not inside:
+        raise _outside(at, timeline)
+    if len(inside) > 1:
+        raise InputError(
+            f"{at} comes more than once in the plan. Give the date and offset too: "
+            f"{inside[0].isoformat()} or {inside[1].isoformat()}."
+        )
+    return inside[0]
+
+
+def _parse(text: str) -> dt.datetime | dt.time:
+    text = text.strip()
+    try:
+        if ":" in text[:3]:
+            return dt.time.fromisoformat(text if text[2:3] == ":" else f"0{text}")
+        return dt.datetime.fromisoformat(text)
+    except ValueError:
+        raise InputError(
+            f'"{text}" is not a time to re-plan at. Write it as 14:30, or in ISO 8601 as '
+            "2026-06-15T14:30."
+        ) from None
+
+
+def _outside(at: object, timeline: Timeline) -> InputError:
+    first, last = timeline.times[0].isoformat(), timeline.times[-1].isoformat()
+    return InputError(f"The plan cannot be taken over at {at}. Give a time from {first} to {last}.")
+
+
+def _joining_station(case: Case, unit: Unit) -> int:
+    """A unit that the earlier plan lacks has stood idle until now."""
+    if unit.start is None:
+        raise InputError(
+            f'Unit "{unit.name}" is not in the earlier plan. To add it, give it a `start`: '
+            "the station where it waits."
+        )
+    return case.station_index(unit.start)
+
+
+def _require_runnable(case: Case, past: Schedule, step: int) -> None:
+    powers = np.array([past.p_kw, past.q_kvar, past.job_kw])[:, :, :step]
+    lost = (past.station[:, max(step - 1, 0) :] == ON_ROAD).all(axis=1)
+    unusable = lost | ~np.isfinite(powers).all(axis=(0, 2))
+    if unusable.any():
+        name = case.units[np.argmax(unusable)].name
+        raise InputError(
+            f'The earlier plan does not say where unit "{name}" is going, or what power it gave. '
+            "Run `gridhaul check` on that plan to see its faults."
+        )
+
+
+def _trips_begun(case: Case, earlier: Plan, past: Schedule, step: int) -> tuple[Trip, ...]:
+    """The trips that left before `step`, with the length that they were planned with."""
+    names, edges = [unit.name for unit in case.units], case.timeline.edges
+    trips = []
+    for row in earlier.trips.itertuples():
+        first_away = int(np.argmin(abs(edges - row.depart)))
+        places = past.station[names.index(row.unit), first_away:]
+        if first_away < step and places[0] == ON_ROAD:
+            trip = Trip(
+                unit=names.index(row.unit),
+                step=first_away - 1,
+                connect_step=first_away + int(np.argmax(places != ON_ROAD)),
+                origin=case.station_index(row.origin),
+                destination=case.station_index(row.destination),
+                km=float(row.km),
+                minutes=float(row.minutes),
+                energy_kwh=float(row.energy_kwh),
+            )
+            trips.append(trip)
+    return tuple(trips)
+
+
+def _check_level(unit: Unit, level_kwh: float, trip_left_kwh: float, notes: Notes) -> None:
+    held = f'Unit "{unit.name}" holds {level_kwh:,.1f} kWh'
+    if not -ENERGY_KWH <= level_kwh <= unit.energy_kwh + ENERGY_KWH:
+        raise InputError(
+            f"{held}, which its battery cannot. Give its measured charge in kWh, "
+            f"from 0 to {unit.energy_kwh:,g}."
+        )
+    if level_kwh < trip_left_kwh - ENERGY_KWH:
+        raise InputError(
+            f"{held}, but needs {trip_left_kwh:,.1f} kWh to finish its trip. "
+            "Check the measured charge, which is in kWh."
+        )
+    lowest_kwh, highest_kwh = unit.soc_min * unit.energy_kwh, unit.soc_max * unit.energy_kwh
+    if level_kwh - trip_left_kwh < lowest_kwh - ENERGY_KWH or level_kwh > highest_kwh + ENERGY_KWH:
+        trip = f" with {trip_left_kwh:,.1f} kWh still to drive" if trip_left_kwh else ""
+        hint = " The level is in kWh, not a fraction." if 0 < level_kwh <= 1 else ""
+        notes.warn(
+            f"{held}{trip}, outside its bounds of {lowest_kwh:,g} to {highest_kwh:,g} kWh. "
+            f"The plan takes it no further outside.{hint}"
+        )

@@ -1,0 +1,99 @@
+"""The `replanned` entry of a plan's summary: the time and the state that it took over.
+
+The entry is all that is needed to audit the plan again, or to re-plan it once more.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from dataclasses import asdict, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from gridhaul.errors import InputError
+from gridhaul.schedule import ON_ROAD, Takeover, Trip
+
+if TYPE_CHECKING:
+    from gridhaul.case import Case
+    from gridhaul.studies.dispatch_table import Dispatch
+
+
+def write_record(case: Case, takeover: Takeover, measured: Collection[str]) -> dict[str, Any]:
+    """The takeover by name, ready for JSON. `measured` names the units whose level was read."""
+    now = max(takeover.step - 1, 0)
+    units = []
+    for index, unit in enumerate(case.units):
+        places = takeover.past.station[index, now:]
+        steps_to_go = int(np.argmax(places != ON_ROAD))
+        units.append(
+            {
+                "name": unit.name,
+                "station": case.stations[places[steps_to_go]].name,
+                "on_road": steps_to_go > 0,
+                "soc_kwh": float(takeover.energy_kwh[index]),
+                "measured": unit.name in measured,
+                "trip_left_kwh": float(takeover.trip_left_kwh[index]),
+                "in_service": bool(takeover.in_service[index]),
+            }
+        )
+    trips = [
+        asdict(trip)
+        | {
+            "unit": case.units[trip.unit].name,
+            "origin": case.stations[trip.origin].name,
+            "destination": case.stations[trip.destination].name,
+        }
+        for trip in takeover.trips
+    ]
+    at = case.timeline.times[takeover.step].isoformat()
+    return {"at": at, "step": takeover.step, "units": units, "trips": trips}
+
+
+def read_record(case: Case, record: dict[str, Any], dispatch: Dispatch) -> Takeover:
+    """The takeover that `record` describes, for the plan whose rows are in `dispatch`."""
+    try:
+        return _read(case, record, dispatch)
+    except (KeyError, IndexError, TypeError, ValueError) as error:
+        raise InputError(
+            'The entry "replanned" in the plan\'s summary.json does not fit its dispatch and this '
+            f"scenario ({error}). Restore the file, or check a copy of dispatch.csv on its own."
+        ) from error
+
+
+def _read(case: Case, record: dict[str, Any], dispatch: Dispatch) -> Takeover:
+    step = int(record["step"])
+    if not 0 <= step < case.timeline.steps:
+        raise ValueError(f"there is no step {step}")
+    names = [unit.name for unit in case.units]
+    by_name = {state["name"]: state for state in record["units"]}
+    states = [by_name[name] for name in names]
+    trips = tuple(_read_trip(case, names, trip) for trip in record["trips"])
+
+    # The rows may have been edited since, so where the units stood comes from the record.
+    station = dispatch.schedule.station.copy()
+    for index, state in enumerate(states):
+        station[index, max(step - 1, 0) :] = case.station_index(state["station"])
+    for trip in trips:
+        station[trip.unit, trip.step + 1 : trip.connect_step] = ON_ROAD
+
+    energy_kwh = np.array([state["soc_kwh"] for state in states], dtype=float)
+    trip_left_kwh = np.array([state["trip_left_kwh"] for state in states], dtype=float)
+    if not np.isfinite([energy_kwh, trip_left_kwh]).all():
+        raise ValueError("a charge level is not a number")
+    in_service = np.array([state["in_service"] for state in states], dtype=bool)
+    past = replace(dispatch.schedule, station=station)
+    return Takeover(step, past, energy_kwh, trip_left_kwh, in_service, trips, dispatch.soc_kwh)
+
+
+def _read_trip(case: Case, unit_names: list[str], trip: dict[str, Any]) -> Trip:
+    return Trip(
+        unit=unit_names.index(trip["unit"]),
+        step=int(trip["step"]),
+        connect_step=int(trip["connect_step"]),
+        origin=case.station_index(trip["origin"]),
+        destination=case.station_index(trip["destination"]),
+        km=float(trip["km"]),
+        minutes=float(trip["minutes"]),
+        energy_kwh=float(trip["energy_kwh"]),
+    )
