@@ -63,8 +63,8 @@ def test_a_run_sheet_says_when_to_leave_where_to_go_and_what_power(busy_plan, sh
         "07:00 Leave A for B, 3.0 km. Arrive 07:06, be connected by 07:15. "
         "High St (1.2 km) → unnamed road (1.3 km) → Mill Ln (450 m)"
     )
-    assert rows[2].startswith("07:15 08:00 B Serve Clinic 40 ")
-    assert "Job Clinic at B, 07:00 to 08:00: the fleet serves 40 of its 40 kWh" in page.content()
+    assert rows[2].startswith("07:15 08:00 B Serve “Clinic” 40 ")
+    assert "Job “Clinic” at B, 07:00 to 08:00: the fleet serves 40 of its 40 kWh" in page.content()
 
 
 @pytest.mark.parametrize(("stay", "streets"), [(96, 0), (12, 30), (4, 3)])

@@ -9,6 +9,7 @@ from gridhaul.output.plan import Plan
 from gridhaul.output.style import INK, WITH_STORAGE, WITHOUT_STORAGE
 from gridhaul.output.wording import counted, figure, shortened
 
+_LONGEST_NAME = 28
 _BOTH = {"With the plan": WITH_STORAGE, "Without storage": WITHOUT_STORAGE}
 
 
@@ -74,23 +75,29 @@ def overloads(panel: Panel, plan: Plan) -> None:
     panel.line(highest["loading_percent"], WITH_STORAGE)
     panel.limit(plan.summary["limits"]["loading_max_percent"])
     panel.axes.set_ylim(0, 1.1 * highest.max().max())
-    what = shortened(rows[0]["element"], 28) if len(rows) == 1 else "the overloaded branches"
+    what = "the overloaded branches" if len(rows) > 1 else rows[0]["element"]
+    if len(what) > _LONGEST_NAME:
+        what = "the overloaded branch"
     panel.title(f"Loading of {what}, %", _BOTH | LIMIT_KEY)
     panel.scale()
     _note_relief(panel, rows, "%", 0)
 
 
 def _note_relief(panel: Panel, rows: list[dict[str, Any]], unit: str, decimals: int) -> None:
-    """Say in a corner what became of the worst violation, and of the rest."""
+    """Say what became of the worst violation, and of the rest."""
     if not rows:
         return
     worst = rows[0]
-    before, after = (figure(worst[key], unit, decimals) for key in ("worst_before", "worst_after"))
-    text = f"{worst['kind'].capitalize()} of {shortened(worst['element'], 28)}: {before} → {after}"
+    before, after = (
+        figure(worst[f"worst_{when}"], unit, decimals)
+        + (f" for {worst[f'hours_{when}']:.3g} h" if worst[f"hours_{when}"] else "")
+        for when in ("before", "after")
+    )
+    text = (
+        f"{worst['kind'].capitalize()} of {shortened(worst['element'], _LONGEST_NAME)}: "
+        f"{before} without storage, {after} with the plan."
+    )
     removed = sum(row["hours_after"] == 0 for row in rows)
     if len(rows) > 1:
-        text += f". {removed:,} of {counted(len(rows), 'violation')} removed"
-    backing = {"facecolor": "white", "alpha": 0.85, "linewidth": 0, "pad": 2}
-    panel.axes.text(
-        0.006, 0.07, text, size=8, transform=panel.axes.transAxes, bbox=backing, zorder=6
-    )
+        text += f" {removed:,} of {counted(len(rows), 'violation')} removed."
+    panel.note(text)

@@ -74,11 +74,15 @@ def whereabouts(panel: Panel, plan: Plan) -> None:
 def active_power(panel: Panel, plan: Plan) -> None:
     _stack(panel, plan, _by_unit(plan, "p_kw"), STATE_COLOURS["feeding"], STATE_COLOURS["charging"])
     whole = {STATE_LABELS[state]: STATE_COLOURS[state] for state in ("feeding", "charging")}
-    panel.title("Power into the grid, kW", _unit_key(plan) or whole)
+    key = _unit_key(plan)
+    if not key:
+        panel.line(_by_unit(plan, "p_kw").sum(axis=1), INK, linewidth=1)
+        key = whole | {"Net": INK}
+    panel.title("Power into the grid, kW", key)
 
 
 def reactive_power(panel: Panel, plan: Plan) -> None:
-    _stack(panel, plan, _by_unit(plan, "q_kvar"), WITH_STORAGE, WITHOUT_STORAGE)
+    _stack(panel, plan, _by_unit(plan, "q_kvar"), WITH_STORAGE, WITH_STORAGE)
     panel.title("Reactive power into the grid, kvar")
     panel.scale(3)
 
@@ -159,7 +163,7 @@ def _name_stay(panel: Panel, station: str, left: float, right: float, row: int) 
 
 
 def _stack(panel: Panel, plan: Plan, values: np.ndarray, up: str, down: str) -> None:
-    """Pile up the units' values, above and below zero. A large fleet has just two colours."""
+    """Pile up the units' values, above and below zero. A large fleet is `up` and `down`."""
     apart = len(plan.units) <= _MOST_COLOURED
     for part, colour in ((np.maximum(values, 0), up), (np.minimum(values, 0), down)):
         tops = part.cumsum(axis=1)

@@ -44,6 +44,17 @@ class Panel:
                 handletextpad=0.4,
             )
 
+    def note(self, text: str) -> None:
+        """A line of text across the top, in room that is made for it above what is drawn."""
+        low, high = self.axes.get_ylim()
+        ticks = [tick for tick in self.axes.get_yticks() if low <= tick <= high]
+        self.axes.set_yticks(ticks)
+        self.axes.set_ylim(low, high + 0.16 * (high - low))
+        backing = {"facecolor": "white", "linewidth": 0, "pad": 1.5}
+        self.axes.text(
+            0, 1, text, size=8.5, va="top", transform=self.axes.transAxes, bbox=backing, zorder=6
+        )
+
     def scale(self, bins: int = 4) -> None:
         """A light scale of values at the left."""
         self.axes.locator_params(axis="y", nbins=bins, steps=[1, 2, 2.5, 5, 10], min_n_ticks=3)

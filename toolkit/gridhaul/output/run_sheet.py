@@ -128,7 +128,7 @@ def _order_entry(order: Order, unit: pd.Series, clock: Clock) -> dict[str, Any]:
     has_kvar = max(map(abs, order.kvar_range)) >= 0.5
     action = _VERBS.get(state, "Vary, step by step")
     if state == "job":
-        action = f"Serve {shortened(order.job, _LONGEST_NAME)}"
+        action = f"Serve “{shortened(order.job, _LONGEST_NAME)}”"
     elif state == "idle" and has_kvar:
         action = "Reactive power only"
     band = NARROW_BAND * unit["power_kw"]
@@ -175,7 +175,7 @@ def _notices(plan: Plan, name: str, clock: Clock) -> list[str]:
         steps = plan.job_steps.loc[plan.job_steps["job"] == job["name"], "step"]
         if len(steps):
             notices.append(
-                f"Job {job['name']} at {job['station']}, {clock(clock.edges[steps.min()])} to "
+                f"Job “{job['name']}” at {job['station']}, {clock(clock.edges[steps.min()])} to "
                 f"{clock(clock.edges[steps.max() + 1])}: the fleet serves "
                 f"{figure(job['served_kwh'])} of its {figure(job['demand_kwh'], 'kWh')}."
             )
