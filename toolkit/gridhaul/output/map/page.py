@@ -5,7 +5,7 @@ import json
 import re
 from collections.abc import Iterator
 from importlib.resources import files
-from typing import Any
+from typing import Any, cast
 
 import folium
 
@@ -18,7 +18,7 @@ _NOTEBOOK_HEIGHT = "700px"
 _STYLES = ("page", "legend", "map", "markers", "strips", "timeline")
 # They share one scope. Those that the others call while loading come first.
 _SCRIPTS = (
-    *("dom", "packing", "geometry", "clock", "fleet"),
+    *("dom", "packing", "geometry", "clock", "fleet", "framing", "popups"),
     *("roads", "street_names", "feeder", "trips", "stations", "trucks"),
     *("player", "strips", "panel", "relief", "legend", "main"),
 )
@@ -49,11 +49,12 @@ class MapPage(folium.Map):
             zoom_snap=0.1,
         )
         self.options |= {"min_zoom": 2, "max_zoom": 21}
-        self.get_root().height = _NOTEBOOK_HEIGHT
+        _figure(self).height = _NOTEBOOK_HEIGHT
         self.default_js, self.default_css = [], []
-        self.add_child(_Content({**data, "colours": _COLOURS, "activities": style.STATE_LABELS}))
+        looks = {"colours": _COLOURS, "activities": style.STATE_LABELS}
+        self.add_child(_Content(self.get_name(), data | looks))
 
-    def render(self, **kwargs: Any) -> None:
+    def render(self, **kwargs: Any) -> Any:
         added = list(_descendants(self))
         needed: set[str] = set()
         for kind, links in _LINKS_NEEDED_BY.items():
@@ -68,7 +69,7 @@ class MapPage(folium.Map):
         self.glyphicons_css = folium.Map.glyphicons_css if "awesome_markers" in needed else ""
 
         # Before the links, since Leaflet's plug-ins need Leaflet.
-        self.get_root().header.add_child(_Verbatim(_leaflet()), name="leaflet")
+        _figure(self).header.add_child(_Verbatim(_leaflet()), name="leaflet")
         super().render(**kwargs)
 
 
@@ -86,11 +87,12 @@ class _Verbatim(folium.Element):
 class _Content(folium.MacroElement):
     """Gridhaul's part of the page."""
 
-    def __init__(self, data: dict[str, Any]) -> None:
+    def __init__(self, map_name: str, data: dict[str, Any]) -> None:
         super().__init__()
+        self.map_name = map_name
         self.data = data
 
-    def render(self, **kwargs: Any) -> None:
+    def render(self, **kwargs: Any) -> Any:
         # With no "<" in it, nothing in the data can end its element.
         data = json.dumps(self.data, ensure_ascii=False, allow_nan=False, separators=(",", ":"))
         data = data.replace("<", "\\u003c")
@@ -106,11 +108,16 @@ class _Content(folium.MacroElement):
         )
         script = (
             f'(() => {{\n"use strict";\n{_read(_SCRIPTS, "js")}\n'
-            f'start({self._parent.get_name()}, JSON.parse(byId("data").textContent));\n}})();'
+            f'start({self.map_name}, JSON.parse(byId("data").textContent));\n}})();'
         )
-        page = self.get_root()
+        page = _figure(self)
         for part, text in ((page.header, head), (page.html, body), (page.script, script)):
             part.add_child(_Verbatim(text), name=self.get_name())
+
+
+def _figure(element: folium.Element) -> folium.Figure:
+    """The HTML document that an element is in."""
+    return cast("folium.Figure", element.get_root())
 
 
 def _read(names: tuple[str, ...], ending: str) -> str:
@@ -123,6 +130,7 @@ def _leaflet() -> str:
     script = script.split("//# sourceMappingURL")[0]
     styles = (_LEAFLET / "leaflet.css").read_text(encoding="utf-8")
     styles = re.sub(r"images/([\w-]+\.png)", lambda match: _picture(match[1]), styles)
+    # Leaflet puts `imagePath` before each address, and guesses one if it is empty.
     marker = {
         "imagePath": "data:",
         "iconUrl": _picture("marker-icon.png").removeprefix("data:"),

@@ -95,7 +95,14 @@ def _units(plan: Plan) -> list[dict[str, Any]]:
     for index, (unit, soc_start) in enumerate(zip(units, plan.units["soc_start"], strict=True)):
         unit |= {name: day[index] for name, day in days.items()}
         unit["soc_kwh"].insert(0, soc_start * unit["energy_kwh"])
+        unit["out_of_service_step"] = _out_of_service_step(plan, unit["name"])
     return units
+
+
+def _out_of_service_step(plan: Plan, name: str) -> int | None:
+    replanned = plan.summary["replanned"] or {"units": []}
+    out = {unit["name"] for unit in replanned["units"] if not unit["in_service"]}
+    return replanned["step"] if name in out else None
 
 
 def _trips(plan: Plan) -> list[dict[str, Any]]:

@@ -97,6 +97,8 @@ function addFeeder({ map, view, clock, data, measures }) {
   const toBus = unpack(data.lines.to_bus);
   const spacing = lines.spacing();
   const typicalSize = quantile(lines.sizes().sort(), 0.5) ?? 0;
+  // A schematic between many stations is a tangle, which must not drown the plan.
+  const widest = data.schematic && data.stations.length > 12 ? 1.8 : 3.2;
   const everyLine = [...data.lines.names.keys()];
   // Both ends of a transformer often lie at one spot, so it needs a dot to be seen at all.
   const isTransformer = (line) => data.lines.kinds[line] === "transformer";
@@ -136,7 +138,7 @@ function addFeeder({ map, view, clock, data, measures }) {
   }
 
   const sheet = new Sheet(map, "feeder", 320, (context, frame) => {
-    const width = clamp((spacing * frame.scale) / 36, 1.4, 3.2);
+    const width = clamp((spacing * frame.scale) / 36, 1.4, widest);
     const radius = clamp((typicalSize * frame.scale) / 4, 0.8 * width, 1.1 * width + 0.3);
     lines.stroke(context, everyLine, frame, "#ffffffcc", width + 2.5);
     if (measures) paintHalos(context, frame, width);

@@ -44,6 +44,9 @@ class Fleet {
   }
 
   connected(unit, step) {
+    if (step >= (unit.out_of_service_step ?? Infinity)) {
+      return this.parked(unit.station[step], "idle", "Out of service");
+    }
     const activity = unit.activity[step];
     const power = brief(Math.abs(unit.kw[step]), "kW");
     const kvar = unit.q_kvar[step];

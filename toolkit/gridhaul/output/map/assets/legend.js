@@ -21,7 +21,9 @@ function addLegend({ data }, roads, relief) {
   const places = keys(
     key(sample("station"), "Station"),
     key(sample("link"), "Link to its bus"),
-    plan ? key(sample("route"), "Route") : key(sample("line", rampColour(0.6)), "Feeder"),
+    key(sample("line", rampColour(0.6)), "Feeder"),
+    key(sample("road-link"), "Link to its road"),
+    plan && key(sample("route"), "Route"),
     plan && key(sample("under-way"), "Trip under way"),
     hasJobs && key(sample("job"), "Job"),
     relief && key(sample("relief"), "Relieved element"),
@@ -35,7 +37,9 @@ function addLegend({ data }, roads, relief) {
   addSection(
     "Legend",
     keys(activities.map(activityKey)),
-    note("A truck's box shows how full it is. In its strip, bars show power and the line charge."),
+    note(
+      "A truck's box shows how full it is. In its strip, bars show power and a line shows charge.",
+    ),
     places,
     roads.congested && [
       html("h3", {}, "Road speed, of normal"),

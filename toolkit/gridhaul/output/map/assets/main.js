@@ -1,65 +1,5 @@
 // Puts the page together.
 
-/** Pixels to keep free around what the reader is sent to, so that no control covers its truck. */
-function clearOfControls() {
-  const top = byId("overlay").offsetHeight + 50;
-  return {
-    paddingTopLeft: [45, top],
-    paddingBottomRight: [45, byId("schematic").hidden ? 35 : 65],
-  };
-}
-
-/** Returns open(latlng, describe, offset), which shows a pop-up that follows the slider. */
-function popupOpener(map, view) {
-  const popup = L.popup({ maxWidth: 280, maxHeight: 260 });
-  map.getPane("popupPane").ariaLive = "polite";
-  view.watch(["step"], () => {
-    if (!popup.isOpen()) return;
-    popup.options.autoPan = false;
-    popup.update();
-  });
-  document.addEventListener("keydown", ({ key }) => key === "Escape" && popup.close());
-
-  return (latlng, describe, offset = [0, 0]) => {
-    popup.options.offset = offset;
-    popup.options.autoPan = true;
-    popup.options.autoPanPaddingTopLeft = [10, byId("overlay").offsetHeight + 16];
-    popup.setLatLng(latlng).setContent(describe).openOn(map);
-    byId("stage").scrollIntoView({ block: "nearest" });
-  };
-}
-
-/** A click describes the topmost thing under it. */
-function describeOnClick({ map, open }, parts) {
-  const under = (latlng, among) =>
-    among.reduce((found, { layer, pick }) => found || (map.hasLayer(layer) && pick(latlng)), null);
-  map.on("click", ({ latlng }) => {
-    const describe = under(latlng, parts);
-    if (describe) open(latlng, describe);
-  });
-  map.on("mousemove", ({ latlng }) => {
-    // Roads are everywhere, and too many to search on every move of the pointer.
-    const isOver = under(latlng, parts.slice(0, -1));
-    map.getContainer().style.cursor = isOver ? "pointer" : "";
-  });
-}
-
-function frameStations({ map, data, fleet }, feeder) {
-  const places = data.stations.flatMap(({ at, bus_at }) => (bus_at ? [at, bus_at] : [at]));
-  const bounds = L.latLngBounds([...places, ...(fleet?.routes.corners() ?? [])]);
-  // The whole feeder too, unless it reaches so far that the stations would be a speck.
-  const whole = L.latLngBounds([...places, ...feeder.buses.corners()]).extend(bounds);
-  const across = (box) => box.getSouthWest().distanceTo(box.getNorthEast());
-  const isCompact = across(whole) < (data.schematic ? 1.1 : 3) * Math.max(across(bounds), 500);
-  map.fitBounds(isCompact ? whole : bounds, { ...clearOfControls(), maxZoom: 18, animate: false });
-}
-
-/** The square pixels that the map has for each station, a truck counting as two. */
-function roomEach({ map, data, fleet }) {
-  const { x, y } = map.getSize();
-  return (x * y) / (data.stations.length + 2 * (fleet?.units.length ?? 0));
-}
-
 function build(map, data) {
   document.documentElement.lang = "en";
   document.title = `${data.name} · Gridhaul`;
@@ -102,9 +42,8 @@ function build(map, data) {
 
   // Only now that the panels have their size does the map have its own.
   map.invalidateSize({ animate: false });
-  frameStations(page, feeder);
-  page.crowded = roomEach(page) < 20000;
-  page.truckScale = clamp(roomEach(page) / 20000 + 0.45, 0.6, 1);
+  frameThePlan(page, feeder);
+  Object.assign(page, symbolSizes(page));
   byId("stage").classList.toggle("gh-crowded", page.crowded);
   const stations = addStations(page);
   const trucks = data.plan && addTrucks(page);

@@ -84,7 +84,8 @@ function addFigures({ data, fleet }) {
   if (summary.battery_drain_kwh >= 1) {
     notes.push(`The batteries end ${amount(summary.battery_drain_kwh, "kWh")} emptier.`);
   }
-  if (summary.gap !== null) notes.push(`Gap to the lower bound: ${brief(100 * summary.gap, "%")}.`);
+  if (summary.gap !== null) notes.push(`Optimality gap\u00a0${brief(100 * summary.gap, "%")}.`);
+  if (data.plan.jobs.length) notes.push("Cost includes the value of jobs left unserved.");
   if (summary.status === "stopped") notes.push("The search was stopped early.");
   addSection("", table(["", "Plan", "No storage"], rows), note(notes.join(" ")));
 }

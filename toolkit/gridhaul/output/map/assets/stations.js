@@ -26,84 +26,77 @@ function jobState(job, step, clock) {
 function stationLinks({ map, data, crowded }) {
   map.createPane("gh-links").style.zIndex = 340;
   const style = { pane: "gh-links", color: INK, weight: crowded ? 1 : 1.6, interactive: false };
-  const layers = [];
-  for (const { at, kerb_at, bus_at, bus_distance_m } of data.stations) {
-    layers.push(L.polyline([at, kerb_at], { ...style, color: "#7b8590", weight: 1.3 }));
-    if (!bus_at) continue;
-    layers.push(L.polyline([at, bus_at], { ...style, className: "gh-bus-link" }));
-    // A bus right under its station gets a ring that shows around the station's square.
-    const radius = (bus_distance_m !== null && bus_distance_m < 3 ? 12 : 6) - (crowded ? 2.5 : 0);
-    layers.push(L.circleMarker(bus_at, { ...style, radius, fill: false }));
+  return data.stations.flatMap(({ at, kerb_at, bus_at }) => {
+    const toRoad = L.polyline([at, kerb_at], { ...style, color: "#8a939e" });
+    if (!bus_at) return [toRoad];
+    const ring = L.circleMarker(bus_at, { ...style, fill: false });
+    function sizeRing() {
+      // A ring that the station's square would hide goes round it.
+      const isHidden = map.project(at).distanceTo(map.project(bus_at)) < STATION_SIZE / 3;
+      ring.setRadius(crowded ? 3.5 : isHidden ? 12 : 6);
+    }
+    sizeRing();
+    map.on("zoomend", sizeRing);
+    return [toRoad, L.polyline([at, bus_at], { ...style, className: "gh-bus-link" }), ring];
+  });
+}
+
+/** Puts each name below or beside its station, those in use first. Some may find no room. */
+function placeLabels({ map, covered, crowded }, stations) {
+  const square = (at) => ({ ...map.project(at), width: STATION_SIZE, height: STATION_SIZE });
+  const rings = stations.map(({ at, bus_at }) => square(bus_at ?? at));
+  Object.assign(covered, { dots: stations.map(({ at }) => square(at)), names: [] });
+  const measured = stations.map((station) => ({ ...station, width: station.label.offsetWidth }));
+
+  for (const { at, label, isUsed, width } of measured.sort((a, b) => b.isUsed - a.isUsed)) {
+    const beside = width / 2 + 13;
+    const below = crowded ? 17 : 21;
+    const box = (offset) => ({ ...map.project(at).add(offset), width, height: LABEL_HEIGHT });
+    const choices = [
+      [0, below],
+      [3 - beside, below - 4],
+      [-beside, 4],
+      [beside, 4],
+    ].filter((offset) => isFree(box(offset), covered.dots) && isFree(box(offset), covered.names));
+    const offset = choices.find((each) => isFree(box(each), rings)) ?? choices[0];
+    label.style.visibility = offset ? "" : "hidden";
+    if (!offset) continue;
+    label.style.translate = `${offset[0] - width / 2}px ${offset[1] - LABEL_HEIGHT / 2}px`;
+    covered.names.push({ ...box(offset), label, isUsed });
   }
-  return layers;
 }
 
 function addStations(page) {
-  const { map, view, data, open, covered } = page;
-  const visited = new Set(data.plan?.units.flatMap((unit) => unit.station) ?? data.stations.keys());
-  const jobs = data.plan?.jobs ?? [];
+  const { map, view, data, open } = page;
+  const used = usedStations(data);
 
   const stations = data.stations.map((station, index) => {
-    const ownJobs = jobs.filter((job) => job.station === index);
+    const ownJobs = (data.plan?.jobs ?? []).filter((job) => job.station === index);
     const node = drawing(ownJobs.length ? "job-station" : "station");
     const [button, label] = node.children;
-    node.classList.toggle("gh-unused", !visited.has(index) && !ownJobs.length);
+    node.classList.toggle("gh-unused", !used.has(index));
     label.textContent = button.ariaLabel = button.title = station.name;
-    L.DomEvent.on(button, "click", (event) => {
-      L.DomEvent.stop(event);
-      open(station.at, () => describeStation(page, index));
-    });
-    const icon = L.divIcon({ html: node, className: "", iconSize: [0, 0] });
-    const marker = L.marker(station.at, { icon, keyboard: false, interactive: false });
-    const importance = 2 * ownJobs.length + visited.has(index);
-    return { at: station.at, node, label, marker, ownJobs, importance };
+    const describe = () => open(station.at, () => describeStation(page, index));
+    const marker = buttonMarker(page, station.at, node, describe);
+    return { ...station, node, label, marker, ownJobs, isUsed: used.has(index) };
   });
 
-  /** Puts each name below or beside its station, and hides those that find no room. */
-  function placeLabels() {
-    const places = stations.map(({ at }) => map.project(at));
-    const widths = stations.map(({ label }) => label.offsetWidth);
-    const square = ({ x, y }) => ({ x, y, width: STATION_SIZE, height: STATION_SIZE });
-    const rings = data.stations.map(({ at, bus_at }) => square(map.project(bus_at ?? at)));
-    Object.assign(covered, { dots: places.map(square), names: [] });
-    const order = [...stations.keys()].sort(
-      (a, b) => stations[b].importance - stations[a].importance,
-    );
-    for (const index of order) {
-      const width = widths[index];
-      const beside = width / 2 + 13;
-      const below = page.crowded ? 17 : 21;
-      const box = ([x, y]) => ({ ...places[index].add([x, y]), width, height: LABEL_HEIGHT });
-      const taken = [...covered.dots, ...covered.names];
-      const choices = [
-        [0, below],
-        [-beside, 4],
-        [beside, 4],
-        [6 - beside, below],
-      ].filter((offset) => isFree(box(offset), taken));
-      const offset = choices.find((each) => isFree(box(each), rings)) ?? choices[0];
-      const { style } = stations[index].label;
-      style.visibility = offset ? "" : "hidden";
-      if (!offset) continue;
-      style.translate = `${offset[0] - width / 2}px ${offset[1] - LABEL_HEIGHT / 2}px`;
-      covered.names.push({ ...box(offset), label: stations[index].label });
-    }
-  }
-
   view.watch(["step", "storage"], () => {
-    for (const { node, ownJobs } of stations) {
+    for (const { node, label, ownJobs } of stations) {
       const active = ownJobs.filter((job) => job.demand_kw[view.step] > 0);
       const isServed = (job) =>
         view.storage === "plan" && job.served_kw[view.step] >= 0.995 * job.demand_kw[view.step];
       if (!active.length) delete node.dataset.job;
       else node.dataset.job = active.every(isServed) ? "served" : "short";
+      label.dataset.jobs = active.map((job) => job.name).join(", ");
     }
   });
 
   const markers = stations.map(({ marker }) => marker);
   const layer = L.layerGroup([...stationLinks(page), ...markers]).addTo(map);
-  placeLabels();
-  layer.on("add", placeLabels);
-  map.on("zoomend", placeLabels);
+  const place = () => placeLabels(page, stations);
+  place();
+  layer.on("add", place);
+  map.on("zoomend", place);
   return { name: "Stations", layer };
 }

@@ -1,11 +1,12 @@
 // Writes street names along the roads, so that the map can be read with no base map.
 
 const NAME_HEIGHT = 11;
+const BESIDE_STREET = 10; // Pixels from its middle, which is where routes are drawn.
 // Farther out, or with more roads in view, the streets are too small to write on.
 const LEAST_ZOOM_TO_NAME = 13;
 const MOST_ROADS_TO_NAME = 4000;
 
-/** The middle and slope of a road's longest straight, with pixels counted as by map.project(). */
+/** The middle and slope of the roads' longest straight, in the pixels of map.project(). */
 function longestStraight(shapes, roads, frame) {
   let best = null;
   for (const road of roads) {
@@ -21,13 +22,13 @@ function longestStraight(shapes, roads, frame) {
   return best;
 }
 
-/** Small boxes that together cover a slanting name. */
+/** Small boxes along the street that together cover a slanting name. */
 function nameBoxes({ x, y, angle }, width) {
   const count = Math.ceil(width / NAME_HEIGHT) + 1;
   return Array.from({ length: count }, (_, index) => {
     const along = (index / (count - 1) - 0.5) * width;
     const centre = { x: x + along * Math.cos(angle), y: y + along * Math.sin(angle) };
-    return { ...centre, width: NAME_HEIGHT + 4, height: NAME_HEIGHT + 4 };
+    return { ...centre, width: 2 * NAME_HEIGHT, height: 2 * NAME_HEIGHT };
   });
 }
 
@@ -40,7 +41,7 @@ function paintStreetNames(context, frame, shapes, nameOf, taken) {
   context.font = `${NAME_HEIGHT - 1}px ${getComputedStyle(byId("page")).fontFamily}`;
   context.textAlign = "center";
   context.textBaseline = "middle";
-  context.fillStyle = "#6f7a86";
+  context.fillStyle = "#7a848f";
   context.strokeStyle = "#f6f7f5";
   context.lineWidth = 3;
 
@@ -57,8 +58,8 @@ function paintStreetNames(context, frame, shapes, nameOf, taken) {
     context.save();
     context.translate(spot.x - frame.origin.x, spot.y - frame.origin.y);
     context.rotate(spot.angle);
-    context.strokeText(name, 0, 0);
-    context.fillText(name, 0, 0);
+    context.strokeText(name, 0, -BESIDE_STREET);
+    context.fillText(name, 0, -BESIDE_STREET);
     context.restore();
   }
 }
@@ -66,7 +67,7 @@ function paintStreetNames(context, frame, shapes, nameOf, taken) {
 /** The layer of names, or null if no road has one. */
 function addStreetNames({ map, data, covered }, { shapes, nameOf }) {
   if (!data.roads.names.some(Boolean)) return null;
-  const sheet = new Sheet(map, "names", 335, (context, frame) =>
+  const sheet = new Sheet(map, "names", 315, (context, frame) =>
     paintStreetNames(context, frame, shapes, nameOf, [...covered.dots, ...covered.names]),
   );
   return { name: "Street names", layer: sheet };

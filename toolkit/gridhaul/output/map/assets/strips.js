@@ -52,7 +52,7 @@ function unitPlot(unit, steps) {
 }
 
 function addUnitRow(page, trips, index) {
-  const { map, view, clock, data, fleet, player, open } = page;
+  const { view, clock, data, fleet, player, open } = page;
   const unit = fleet.units[index];
   const spanning = (from, to) =>
     `left: ${percentOf(from, clock.span)}; width: ${percentOf(to - from, clock.span)}`;
@@ -79,14 +79,16 @@ function addUnitRow(page, trips, index) {
 
   function pick() {
     view.set({ unit: view.unit === index ? null : index });
-    if (view.unit === index) map.panInside(fleet.state(index, view.seconds).at, clearOfControls());
+    if (view.unit === index) bringIntoView(page, fleet.state(index, view.seconds).at);
   }
+  const whereabouts = html("small");
   const badge = html("b", { class: "gh-badge" }, `${index + 1}`);
   const heading = html(
     "button",
     { class: "gh-heading", title: unit.name, onclick: pick },
     badge,
     html("span", {}, unit.name),
+    whereabouts,
   );
 
   function reading() {
@@ -95,7 +97,11 @@ function addUnitRow(page, trips, index) {
   }
   const track = [stays, unitPlot(unit, clock.steps), drives].flat();
   const row = addRow(page, { kind: "unit", heading, track, reading });
-  view.watch(["seconds"], () => (row.dataset.activity = fleet.state(index, view.seconds).activity));
+  view.watch(["seconds"], () => {
+    const { activity, place } = fleet.state(index, view.seconds);
+    row.dataset.activity = activity;
+    setText(whereabouts, place);
+  });
   view.watch(["unit"], () => {
     heading.ariaPressed = view.unit === index;
     row.classList.toggle("gh-faded", view.unit !== null && view.unit !== index);

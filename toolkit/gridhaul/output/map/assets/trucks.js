@@ -1,5 +1,7 @@
 // A truck for each unit. It stands clear of the others, on a stem that points to its true place.
 
+const OVER_STATIONS = 100000;
+
 /** Offsets at which a truck may stand from its place, the most natural first. */
 function standingRoom(width, height, count) {
   const reach = Math.ceil(Math.sqrt(count)) + 1;
@@ -14,7 +16,8 @@ function standingRoom(width, height, count) {
   return offsets.sort((a, b) => a.cost - b.cost).map(({ offset }) => offset);
 }
 
-function addTrucks({ map, view, clock, fleet, open, crowded, truckScale, covered }) {
+function addTrucks(page) {
+  const { map, view, clock, fleet, open, truckScale, covered } = page;
   const [width, height] = [52, 32].map((size) => Math.round(size * truckScale));
   const room = standingRoom(width + 2, height + 2, fleet.units.length);
 
@@ -36,17 +39,9 @@ function addTrucks({ map, view, clock, fleet, open, crowded, truckScale, covered
     const body = node.querySelector("button");
     Object.assign(body.style, { width: `${width}px`, height: `${height}px` });
     node.querySelector("text").textContent = index + 1;
-    const icon = L.divIcon({ html: node, className: "", iconSize: [0, 0] });
-    const marker = L.marker([0, 0], {
-      icon,
-      keyboard: false,
-      interactive: false,
-      zIndexOffset: 1e4,
-    });
-    L.DomEvent.on(body, "click", (event) => {
-      L.DomEvent.stop(event);
+    const onClick = () =>
       open(marker.getLatLng(), () => describe(index), trucks[index].offset.subtract([0, 8]));
-    });
+    const marker = buttonMarker(page, [0, 0], node, onClick);
     return { unit, node, body, marker, stem: node.querySelector(".gh-stem") };
   });
 
@@ -62,15 +57,19 @@ function addTrucks({ map, view, clock, fleet, open, crowded, truckScale, covered
   }
 
   function stand(truck, offset) {
+    const length = Math.hypot(offset.x, offset.y);
     truck.offset = offset;
+    // A long stem passes behind the trucks that stand nearer.
+    truck.marker.setZIndexOffset(OVER_STATIONS - 50 * Math.round(length));
     truck.body.style.translate = `${offset.x - width / 2}px ${offset.y - height / 2}px`;
-    truck.stem.style.width = `${Math.hypot(offset.x, offset.y)}px`;
+    truck.stem.style.width = `${length}px`;
     truck.stem.style.rotate = `${Math.atan2(offset.x, -offset.y) - Math.PI / 2}rad`;
   }
 
   function arrange(states) {
-    // In a crowd it matters more that a truck is near its station than that it covers no name.
-    const taken = [...covered.dots, ...(crowded ? [] : covered.names)];
+    // A truck may hide the name of an idle station, and in a crush any, to stand near its own.
+    const keptNames = covered.names.filter(({ isUsed }) => isUsed && truckScale > 0.7);
+    const taken = [...covered.dots, ...keptNames];
     const groups = grouped(trucks.length, (index) => states[index].station ?? `road ${index}`);
     // Parked trucks choose first, so that one driving past does not push them about.
     const isDriving = ([key]) => typeof key === "string";
@@ -87,8 +86,9 @@ function addTrucks({ map, view, clock, fleet, open, crowded, truckScale, covered
       }
     }
     const bodies = taken.slice(-trucks.length);
-    for (const name of covered.names)
+    for (const name of covered.names) {
       name.label.classList.toggle("gh-covered", !isFree(name, bodies));
+    }
   }
 
   function update() {

@@ -1,0 +1,76 @@
+"""The size of a region's map, and how long it takes to write and to open in Chromium.
+
+    python benchmarks/map_size.py --data FOLDER
+
+FOLDER holds cases/porto.toml and the OpenStreetMap extract that it names.
+"""
+
+import argparse
+import json
+import shutil
+import statistics
+import tempfile
+import time
+from pathlib import Path
+from typing import Any
+
+import gridhaul as gh
+
+OPENINGS = 3
+# The second frame starts only once the first, with every road in it, has been drawn.
+AFTER_NEXT_FRAME = """() => new Promise((done) =>
+    requestAnimationFrame(() => requestAnimationFrame(() => done(performance.now()))))"""
+
+
+def run(data_folder: Path | None) -> dict[str, Any]:
+    """Plan the Porto case and measure its map, or say why that was skipped."""
+    case = None if data_folder is None else Path(data_folder) / "cases" / "porto.toml"
+    if case is None or not case.is_file():
+        return {"skipped": "needs --data, a folder with cases/porto.toml"}
+    return measure(gh.plan(gh.load(case)))
+
+
+def measure(plan: gh.Plan) -> dict[str, Any]:
+    """The figures of any plan's map. Without Chromium on PATH, `open_seconds` is None."""
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "map.html"
+        started = time.perf_counter()
+        plan.map().save(path)
+        write_seconds = time.perf_counter() - started
+        return {
+            "road_pieces": len(plan.roads),
+            "megabytes": round(path.stat().st_size / 1e6, 2),
+            "write_seconds": round(write_seconds, 2),
+            "open_seconds": _open_seconds(path),
+        }
+
+
+def _open_seconds(path: Path) -> float | None:
+    """The median time from asking for the page to having it drawn, with no graphics card."""
+    from playwright.sync_api import sync_playwright
+
+    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
+    if chromium is None:
+        return None
+    seconds = []
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=chromium, args=["--disable-gpu"])
+        for _ in range(OPENINGS):
+            page = browser.new_page(viewport={"width": 1440, "height": 860})
+            page.route(lambda url: url != path.as_uri(), lambda route: route.abort())
+            page.goto(path.as_uri())
+            page.locator(".gh-truck button").first.wait_for()
+            seconds.append(page.evaluate(AFTER_NEXT_FRAME) / 1000)
+            page.close()
+        browser.close()
+    return round(statistics.median(seconds), 2)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--data", type=Path, help="the folder that holds cases/ and data/")
+    print(json.dumps(run(parser.parse_args().data), indent=2))
+
+
+if __name__ == "__main__":
+    main()
