@@ -28,13 +28,13 @@ class Loading:
     generator_bus: np.ndarray  # [generator]
     generator_kw: np.ndarray  # [step, generator]
 
-    def diverged(self, steps: np.ndarray, with_storage: bool) -> DivergedError:
+    def diverged(self, steps: np.ndarray, with_storage: bool, hint: str = "") -> DivergedError:
         """The error that names the `steps` whose power flow failed."""
         failed = np.unique(steps).tolist()
         remedy = "Check the units of the feeder's loads and impedances"
         if self.timeline is None:
             message = f"The feeder's power flow does not converge as its file has it. {remedy}."
-            return DivergedError(message, failed)
+            return DivergedError(message + hint, failed)
         times = self.timeline.times
         moments = listing(
             f"{times[step]:%Y-%m-%d %H:%M} (load factor {self.load_factor[step]:.4g})"
@@ -47,7 +47,8 @@ class Loading:
                 f"The feeder cannot carry that load and generation. {remedy}, and that "
                 "feeder.load is a factor near 1 (normalize = true makes one of a series in MW)."
             )
-        return DivergedError(f"The power flow does not converge at {moments}. {advice}", failed)
+        message = f"The power flow does not converge at {moments}. {advice}"
+        return DivergedError(message + hint, failed)
 
 
 class Model(Protocol):

@@ -22,6 +22,11 @@ RATED_V, BASE_VA = 1e3, 1e6
 _LOAD_TYPES = np.array(
     [LoadGenType.const_power, LoadGenType.const_current, LoadGenType.const_impedance]
 )
+_HELD_HINT = (
+    " Generators that hold their voltage are solved only if the network also has a solution "
+    "without their reactive power, which a transmission network may not: enter them as static "
+    "generators."
+)
 _OUTPUTS: Any = {"node": ["u_pu"], "generic_branch": ["p_from", "q_from", "p_to", "q_to"]}
 
 
@@ -57,7 +62,9 @@ class BalancedFlow:
             if not failed.any():
                 self._record(flows, chunk, output, drawn_va.real / 1e3, fed_kva[chunk].real)
         if failed.any():
-            raise self._loading.diverged(steps[failed], bool(fed_kva[failed].any(axis=1).all()))
+            with_storage = bool(fed_kva[failed].any(axis=1).all())
+            hint = _HELD_HINT if len(circuit.held_junction) else ""
+            raise self._loading.diverged(steps[failed], with_storage, hint)
         return flows
 
     def _drawn_va(self, steps: np.ndarray, fed_kva: np.ndarray) -> np.ndarray:

@@ -13,6 +13,7 @@ import numpy as np
 
 Values = dict[str, np.ndarray]  # every value is a two-dimensional array, as in MATLAB
 
+_BUS_TYPES = "PQ PV REF NONE"
 _BUS = (
     "BUS_I BUS_TYPE PD QD GS BS BUS_AREA VM VA BASE_KV ZONE VMAX VMIN LAM_P LAM_Q MU_VMAX MU_VMIN"
 )
@@ -25,9 +26,10 @@ _GEN = (
     "RAMP_AGC RAMP_10 RAMP_30 RAMP_Q APF MU_PMAX MU_PMIN MU_QMAX MU_QMIN"
 )
 # MATPOWER's names for its columns and bus types, counted from 1.
+COLUMN_NAMES = {"bus": f"{_BUS_TYPES} {_BUS}", "brch": _BRANCH, "gen": _GEN}
 CONSTANTS = {
     name: number
-    for names in ("PQ PV REF NONE", _BUS, _BRANCH, _GEN)
+    for names in (_BUS_TYPES, _BUS, _BRANCH, _GEN)
     for number, name in enumerate(names.split(), start=1)
 }
 _FUNCTIONS: dict[str, Callable[[np.ndarray], np.ndarray]] = {

@@ -89,7 +89,13 @@ def _run(text: str, name: str) -> matlab.Values:
 def _names_columns(statement: str) -> bool:
     """Whether it only brings in MATPOWER's usual names for columns, which are known already."""
     names = _COLUMN_NAMES.fullmatch(statement)
-    return names is not None and set(re.findall(r"\w+", names[1])) <= set(matlab.CONSTANTS)
+    if names is None:
+        return False
+    given = names[1].replace(",", " ").split()
+    usual = matlab.COLUMN_NAMES[names[2]].split()
+    # Past the tenth, the order has changed between MATPOWER's versions.
+    in_order = all(name in (known, "~") for name, known in zip(given, usual[:10], strict=False))
+    return in_order and set(given) <= {*usual, "~"}
 
 
 def _table(case: matlab.Values, kind: str, name: str) -> pd.DataFrame:

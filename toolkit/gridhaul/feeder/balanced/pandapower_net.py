@@ -35,7 +35,7 @@ def net_tables(net: Mapping[str, Any], name: str, notes: Notes) -> Tables:
     """The tables of `net`, which is left as it is."""
     if not isinstance(net, Mapping) or "bus" not in net:
         raise InputError(f"feeder.net must be a pandapower net, not {type(net).__name__}.")
-    if not _is_current(net):
+    if _major_version(net) < 3:
         net = _upgraded(net, name, notes)
     frames = {
         kind: frame
@@ -60,9 +60,9 @@ def net_tables(net: Mapping[str, Any], name: str, notes: Notes) -> Tables:
     return Tables(name, solved, frequency_hz, _geometry(frames, "line"))
 
 
-def _is_current(net: Mapping[str, Any]) -> bool:
-    major = str(net.get("format_version", net.get("version", "0"))).partition(".")[0]
-    return major.isdigit() and int(major) >= 3
+def _major_version(net: Mapping[str, Any]) -> int:
+    major = str(net.get("format_version", net.get("version"))).partition(".")[0]
+    return int(major) if major.isdecimal() else 1
 
 
 def _upgraded(old: Mapping[str, Any], name: str, notes: Notes) -> Mapping[str, Any]:
@@ -74,12 +74,12 @@ def _upgraded(old: Mapping[str, Any], name: str, notes: Notes) -> Mapping[str, A
         settings |= old["parameters"].iloc[:, 0].to_dict()
     version = str(settings.get("format_version", settings.get("version", "1.0")))
     net = pandapower.create_empty_network()
-    for key, value in settings.items():
-        if isinstance(value, pd.DataFrame):
-            if not key.startswith("res_") and not key.endswith("_geodata") and key != "controller":
-                net[key] = value.infer_objects()
-        elif key in ("f_hz", "sn_kva", "sn_mva", "user_pf_options"):
-            net[key] = value
+    if _major_version(settings) < 2:  # The converter expects these columns, also with no rows.
+        for kind in ("sgen", "gen"):
+            net[kind] = net[kind].rename(columns={"p_mw": "p_kw", "q_mvar": "q_kvar"})
+    for kind in NUMBERS:
+        if isinstance(table := old.get(kind), pd.DataFrame) and len(table):
+            net[kind] = table.infer_objects()
     net["version"] = net["format_version"] = version
     logger = logging.getLogger("pandapower")
     level = logger.level
@@ -95,8 +95,7 @@ def _upgraded(old: Mapping[str, Any], name: str, notes: Notes) -> Mapping[str, A
     finally:
         logger.setLevel(level)
     notes.guess(f"{name}: converted from pandapower's format {version}.")
-    kept = ("bus_geodata", "line_geodata", "controller")
-    return dict(net) | {key: old[key] for key in kept if key in old}
+    return settings | {kind: net[kind] for kind in NUMBERS}
 
 
 def _refuse_unsolved(frames: dict[str, pd.DataFrame], name: str) -> None:

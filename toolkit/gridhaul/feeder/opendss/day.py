@@ -1,11 +1,11 @@
 """One OpenDSS circuit that can be set to any step of the day, in any order."""
 
 import numpy as np
-from opendssdirect import DSSException
 
 from gridhaul.feeder.network import Loading
+from gridhaul.feeder.opendss.library import DSSException
 from gridhaul.feeder.opendss.model import DssModel
-from gridhaul.feeder.opendss.session import Session
+from gridhaul.feeder.opendss.session import WHOLE_MATRIX, Session
 
 CONTROL_TOLERANCE = 1e-6
 LOOSEST_TOLERANCE = 1e-5
@@ -13,7 +13,6 @@ LOOSEST_TOLERANCE = 1e-5
 _CONSTANT_POWER = "model=1 status=fixed vminpu=0.3 vlowpu=0.2 vmaxpu=2"
 # A bus whose zero-sequence impedance is this many times its positive-sequence one has no earth.
 _UNEARTHED = 100
-_WHOLE_MATRIX = 2
 
 
 class DayCircuit:
@@ -28,9 +27,7 @@ class DayCircuit:
             self._set_load(index, kva)
         has_profile = (loading.p_profile > 0) | (loading.q_profile > 0)
         self._own_profile = np.flatnonzero(has_profile | model.load_fixed_q)
-        # OpenDSS builds the loads into its matrix once, and iterates on what differs from that.
-        self.session.run(f"set loadmult={np.median(loading.load_factor):.17g}")
-        self.session.run("buildy")
+        self.session.build_matrix(float(np.median(loading.load_factor)))
         self.session.solve_unloaded()
 
         buses = np.r_[loading.generator_bus, station_buses].tolist()
@@ -66,9 +63,9 @@ class DayCircuit:
 
         None if that power flow has no solution.
         """
-        if not self._model.controls:
-            return ()
         session, solution = self.session, self.session.dss.Solution
+        self.load(step)
+        session.run("reset controls")
         self.set_positions(self._file_positions)
         if timeline := self._loading.timeline:  # Some capacitors are switched by the clock.
             time = timeline.start + step * np.timedelta64(round(timeline.step_minutes * 60), "s")
@@ -87,11 +84,11 @@ class DayCircuit:
     def set_positions(self, positions: tuple[str, ...]) -> None:
         """Move the taps and capacitors, with no storage, and forget the last solution."""
         self._feed(np.zeros_like(self._fed_kva))
-        for control, position in zip(self._model.controls, positions, strict=True):
-            self.session.run(f'edit "{control.element}" {control.setting}={position}')
+        for command in positions:
+            self.session.run(command)
         # Left to the next flow, the matrix would take that flow's power in, and round differently.
         if self.session.dss.YMatrix.SystemYChanged():
-            self.session.dss.YMatrix.BuildYMatrixD(_WHOLE_MATRIX, False)
+            self.session.dss.YMatrix.BuildYMatrixD(WHOLE_MATRIX, False)
         self._restart()
 
     def _restart(self) -> None:
@@ -121,7 +118,16 @@ class DayCircuit:
         loads.kvar(kva.imag)
 
     def _read_positions(self) -> tuple[str, ...]:
-        return tuple(self.session.ask(item.element, item.setting) for item in self._model.controls)
+        """The commands that bring the taps and capacitors back to where they are now."""
+        commands = []
+        for control in self._model.controls:
+            element, setting = control.element, control.setting
+            commands.append(f'edit "{element}" {setting}={self.session.ask(element, setting)}')
+            if setting == "states":  # A control also opens the terminal of a bank that is off.
+                self.session.dss.Circuit.SetActiveElement(element)
+                is_open = self.session.dss.CktElement.IsOpen(1, 0)
+                commands.append(f'{"open" if is_open else "close"} "{element}" 1')
+        return tuple(commands)
 
     def _connection(self, bus: int) -> str:
         """How a plug joins `bus`: to neutral, unless the network there has no earth."""

@@ -10,6 +10,7 @@ from gridhaul.feeder.interface import Flows
 from gridhaul.feeder.network import Loading
 from gridhaul.feeder.opendss.branches import primitive_admittance
 from gridhaul.feeder.opendss.day import DayCircuit
+from gridhaul.feeder.opendss.library import THREADS_ARE_SAFE
 from gridhaul.feeder.opendss.model import DssModel
 from gridhaul.jit import thread_count
 
@@ -31,8 +32,12 @@ class DssFlow:
         self._percent = 100 / conductors.rating_a[self._terminals]
         # Conductors at a branch's other ends are counted into a spare bin.
         self._through_bin = np.where(conductors.at_first_end, conductors.branch, model.branch_count)
-        self._circuits: list[DayCircuit] = []
-        self._positions: dict[int, tuple[str, ...] | None] = {}
+        self._circuits = [DayCircuit(model, loading, station_buses)]
+        # All at once and in order, so that nothing a control remembers depends on the caller.
+        self._positions = [
+            self._circuits[0].settle_controls(step) if model.controls else ()
+            for step in range(len(loading.load_factor))
+        ]
         self._lock = threading.Lock()
 
     def solve(self, steps: np.ndarray, p_kw: np.ndarray, q_kvar: np.ndarray) -> Flows:
@@ -45,7 +50,7 @@ class DssFlow:
         is_large = (
             len(model.node) >= THREADED_NODES and len(steps) * len(model.node) >= THREADED_WORK
         )
-        threads = min(thread_count(), len(distinct)) if is_large else 1
+        threads = min(thread_count(), len(distinct)) if is_large and THREADS_ARE_SAFE else 1
 
         def work(circuit: DayCircuit, share: np.ndarray) -> None:
             for step in share.tolist():
@@ -69,11 +74,9 @@ class DssFlow:
     ) -> np.ndarray:
         """Solve the flows of one step into `rows` of `flows`, and say which failed."""
         failed = np.ones(len(rows), bool)
-        circuit.load(step)
-        if step not in self._positions:
-            self._positions[step] = circuit.settle_controls(step)
         if (positions := self._positions[step]) is None:
             return failed
+        circuit.load(step)
         circuit.set_positions(positions)
         matrix = self._current_matrix(circuit)
         # A step's flows are alike, so each starts from the one before.

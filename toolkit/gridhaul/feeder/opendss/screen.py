@@ -14,6 +14,7 @@ from gridhaul.errors import InputError
 from gridhaul.feeder.coordinate_files import Positions, bare_positions
 from gridhaul.feeder.opendss import files, syntax
 from gridhaul.feeder.opendss.syntax import Parameter, RefusedError
+from gridhaul.feeder.opendss.values import Values, checked
 from gridhaul.notes import Notes
 from gridhaul.scenario.messages import listing, quoted, refusal
 from gridhaul.scenario.sizes import MAX_OPENDSS_COMMANDS, MAX_TABLE_BYTES, check_size
@@ -21,11 +22,6 @@ from gridhaul.scenario.text_files import decode, read_bytes
 
 MAX_DEPTH = 50
 SHAPE_PROPERTIES = ("daily", "yearly", "controlsignal")
-# OpenDSS allocates memory by these, and some by their square.
-_MOST = dict.fromkeys(
-    ("phases", "nphases", "nconds", "windings", "numsteps", "seasons", "shots"), 100
-)
-_MOST |= {"npts": 10_000_000, "numallociterations": 1000}
 # Options that Gridhaul can only take at their default, with how that value may begin.
 _DEFAULT_ONLY = {"loadmodel": "p", "cktmodel": "m", "year": "[01]$", "allowduplicates": "[nf]"}
 _PLAIN = (
@@ -74,6 +70,10 @@ def screen(path: Path, notes: Notes, *, shapes: bool = True) -> Script:
         raise refusal(path.name, reader.problems)
     if reader.repeated:
         notes.warn(f"{path.name}: a second New only edits the first: {listing(reader.repeated)}.")
+    if reader.undefined:
+        notes.warn(
+            f"{path.name} edits elements that it never defines: {listing(reader.undefined)}."
+        )
     if reader.skipped:
         notes.guess(f"{path.name}: report commands are skipped: {listing(sorted(reader.skipped))}.")
     return reader.script
@@ -86,13 +86,14 @@ class _Screen:
         self.script = Script()
         self.problems: list[str] = []
         self.repeated: list[str] = []
+        self.undefined: list[str] = []
         self.skipped: set[str] = set()
         self._root = self._folder = folder
         self._notes, self._shapes = notes, shapes
         self._reading: list[Path] = []
         self._variables: dict[str, Parameter] = {}
         self._defined: set[str] = set()
-        self._timed_shapes: set[str] = set()  # those whose files also have a column of hours
+        self._values = Values(notes)
         self._active = ""
         self._where = ""
         self._lines = self._characters = 0
@@ -218,7 +219,7 @@ class _Screen:
             if option.name == "datapath":
                 self._change_folder(option.value)
             elif option.name not in _DEFAULT_ONLY:
-                kept.append(self._checked(option))
+                kept.append(checked(option))
             elif not re.match(_DEFAULT_ONLY[option.name], option.value, re.IGNORECASE):
                 raise RefusedError(f"Gridhaul cannot solve a model with {option}. Remove it.")
         if kept:
@@ -255,6 +256,7 @@ class _Screen:
             target, self._active = f"{kind}.{element.partition('.')[2] or element}", ""
         if words is None:
             return
+        named = words.named(parameters)
         if verb == "new" and element.lower().startswith("circuit."):
             self._emit("new", "circuit.feeder")
             # An engine that was used before keeps its earth model through Clear.
@@ -264,35 +266,12 @@ class _Screen:
             if "enabled" in words.names:  # For line codes and other data it is common practice.
                 self.repeated.append(f"{target} ({self._where})")
             verb = "edit"
+        elif verb == "edit" and target not in self._defined and "enabled" in words.names:
+            self.undefined.append(f"{target} ({self._where})")
+            return
         self._defined.add(target)
-        self._emit(verb, target, self._with_files(target, words.named(parameters)))
-
-    def _with_files(self, target: str, parameters: list[Parameter]) -> list[Parameter]:
-        result = []
-        for item in parameters:
-            if item.name in SHAPE_PROPERTIES and not self._shapes:
-                continue
-            if item.name.endswith("interval") and re.fullmatch(r"0*\.?0*", item.value):
-                self._timed_shapes.add(target)
-            if item.name in files.FILE_PROPERTIES:
-                arrays = ["mult", "qmult"] if item.name == "pqcsvfile" else ["mult"]
-                arrays = ["hour", *arrays] if target in self._timed_shapes else arrays
-                arrays = ["xarray", "yarray"] if target.startswith("xycurve.") else arrays
-                result += files.inline_curve(item, arrays, self._folder, self._notes)
-            elif "=" in item.value:
-                result.append(files.inline_array(item, self._folder, self._notes))
-            elif (item.name, item.value[0].lower()) not in (("action", "d"), ("action", "s")):
-                result.append(self._checked(item))  # The two others save a shape to a file.
-        return result
-
-    def _checked(self, parameter: Parameter) -> Parameter:
-        if "=" in parameter.value or parameter.value.startswith("@"):
-            raise RefusedError(f"{quoted(parameter.value)} is not a value for {parameter.name}.")
-        if most := _MOST.get(parameter.name):
-            count = re.fullmatch(r"\s*(\d{1,9})(\.0*)?\s*", parameter.value, re.ASCII)
-            if not count or int(count[1]) > most:
-                raise RefusedError(f"{parameter.name} must be a whole number up to {most:,}.")
-        return parameter
+        kept = [item for item in named if self._shapes or item.name not in SHAPE_PROPERTIES]
+        self._emit(verb, target, self._values.screened(target, kept, self._folder))
 
     def _emit(self, verb: str, target: str = "", parameters: list[Parameter] | None = None) -> None:
         command = Command(self._where, verb, target, tuple(parameters or ()))
@@ -307,8 +286,4 @@ class _Screen:
 
 def _simple(parameters: list[Parameter], names: tuple[str, ...]) -> list[Parameter]:
     """The few plain arguments of a command that is not an edit."""
-    named = syntax.Words("argument", " ".join(names)).named(parameters)
-    for item in named:
-        if "=" in item.value or item.value.startswith("@"):
-            raise RefusedError(f"{quoted(item.value)} is not a value for {item.name}.")
-    return named
+    return [checked(item) for item in syntax.Words("argument", " ".join(names)).named(parameters)]

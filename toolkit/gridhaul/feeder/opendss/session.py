@@ -6,10 +6,11 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-import opendssdirect
-from opendssdirect import DSSException
+
+from gridhaul.feeder.opendss.library import DSSException, opendssdirect
 
 MAX_ITERATIONS = 100
+WHOLE_MATRIX = 2  # as opposed to its series elements only
 CONTROLS_UNSETTLED = 485  # the number of OpenDSS's "Max Control Iterations Exceeded"
 # The frequency outlives Clear, and would make a model depend on the one before it.
 _RESET = ("clear", "set defaultbasefrequency=60")
@@ -71,6 +72,12 @@ class Session:
             self.run("set controlmode=off")  # Any command ends OpenDSS's "solution aborted".
             return False
         return bool(solution.Converged() and np.isfinite(self.voltages()).all())
+
+    def build_matrix(self, load_factor: float) -> None:
+        """Build the loads into the system matrix. Solutions iterate on what differs from that."""
+        # A load may be all that earths its part of the network, so none is left out entirely.
+        self.run(f"set loadmult={max(load_factor, 0.01):.17g}")
+        self.run("buildy")
 
     def solve_unloaded(self) -> bool:
         """Solve afresh with the loads off. False if that fails."""

@@ -4,16 +4,18 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from opendssdirect import DSSException
+from scipy import sparse
+from scipy.sparse import csgraph
 
 from gridhaul.errors import InputError
 from gridhaul.feeder.coordinate_files import match_positions
 from gridhaul.feeder.network import Drawing, Network, check_buses
 from gridhaul.feeder.opendss.bases import checked_bases
 from gridhaul.feeder.opendss.branches import survey_branches
+from gridhaul.feeder.opendss.library import DSSException
 from gridhaul.feeder.opendss.model import Control, DssModel
 from gridhaul.feeder.opendss.screen import Script, screen
-from gridhaul.feeder.opendss.session import Session
+from gridhaul.feeder.opendss.session import WHOLE_MATRIX, Session
 from gridhaul.feeder.opendss.shapes import assign_shapes
 from gridhaul.notes import Notes
 from gridhaul.scenario.messages import listing, refusal
@@ -72,6 +74,9 @@ def _survey(session: Session, script: Script, name: str, load_shapes: str, notes
     for command in closing:
         session.run(command)
     check_buses(name, dss.Circuit.NumBuses())
+    for command in _earth_dead_nodes(session):
+        session.run(command)
+        closing.append(command)
     bus_names = list(dss.Circuit.AllBusNames())
     bus_rows = {bus: row for row, bus in enumerate(bus_names)}
     load, plant = _loads(session, bus_rows), _plants(session, name, bus_rows)
@@ -143,6 +148,29 @@ def _closing_commands(session: Session, controls_on: bool) -> list[str]:
     return [*commands, "set controlmode=off maxiterations=100", "makebuslist"]
 
 
+def _earth_dead_nodes(session: Session) -> list[str]:
+    """Commands that earth each node with no path to a source.
+
+    A floating node can make the matrix singular, and OpenDSS then returns nonsense for all buses.
+    """
+    dss = session.dss
+    dss.YMatrix.BuildYMatrixD(WHOLE_MATRIX, True)
+    values, rows, column_starts = dss.YMatrix.getYsparse()
+    links = sparse.csc_array((values != 0, rows, column_starts), (len(column_starts) - 1,) * 2)
+    links.eliminate_zeros()
+    island = csgraph.connected_components(links, directed=False)[1]
+    fed = []
+    for source in session.elements("vsource"):
+        dss.Circuit.SetActiveElement(source)
+        fed += [node - 1 for node in dss.CktElement.NodeRef() if node]
+    dead = np.array(dss.Circuit.YNodeOrder())[~np.isin(island, island[fed])]
+    earths = [
+        f'new reactor.gridhaul_earth_{number} phases=1 bus1="{node}" r=1 x=0'
+        for number, node in enumerate(dead)
+    ]
+    return [*earths, "makebuslist"] if earths else []
+
+
 def _bus_of(session: Session, bus_rows: dict[str, int]) -> int:
     return bus_rows[session.dss.CktElement.BusNames()[0].partition(".")[0].lower()]
 
@@ -192,6 +220,7 @@ def _no_load_nodes(
     """The bus, phase and volts of each node, with ground first; 0 volts if it is not a phase."""
     dss = session.dss
     session.run("batchedit load..* status=variable")
+    session.build_matrix(0)
     if not session.solve_unloaded():
         raise InputError(
             f"{name}: the power flow does not converge even with no load. Check its impedances, "
