@@ -115,7 +115,9 @@ def _against_key(cost: Axes, distance: Axes, table: pd.DataFrame, key: str) -> N
     for strategy, column in _COSTS.items():
         cost.plot(x, table[column], **_look(strategy) | joined)
     distance.plot(x, table["drive_km"], **_look("mobile") | joined, clip_on=False)
-    if not is_scale:
+    if is_scale:
+        distance.locator_params(axis="x", nbins=5, integer=values.dtype.kind == "i")
+    else:
         distance.set_xticks(x, [shortened(shown(value), 24) for value in values])
         distance.set_xlim(-0.5, len(table) - 0.5)
         if len(table) > 3:
