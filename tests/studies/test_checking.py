@@ -91,9 +91,10 @@ def test_awkward_names_are_read_back(tmp_path):
     assert result.summary["cost"] == pytest.approx(plan.summary["cost"], abs=1e-4)
 
 
-def test_a_name_that_a_spreadsheet_took_for_a_number(rows):
-    scenario = tiny_scenario(jobs=[CLINIC], units=[UNIT | {"name": "007"}])
-    assert check(scenario, rows.assign(unit="7")).valid
+@pytest.mark.parametrize(("name", "saved"), [("007", "7"), ("Ren\u00e9e", "Rene\u0301e")])
+def test_a_name_that_another_program_respelt(rows, name, saved):
+    scenario = tiny_scenario(jobs=[CLINIC], units=[UNIT | {"name": name}])
+    assert check(scenario, rows.assign(unit=saved)).valid
 
 
 def test_edits_are_listed_by_unit_and_time(rows, check_rows):
@@ -140,6 +141,7 @@ def test_slower_traffic_on_another_day_makes_the_truck_late(scenario, rows):
         (lambda rows: rows.assign(step=range(1, 13)), "line 13: .* count from 0"),
         (lambda rows: rows.drop(columns=["step", "time"]), "needs a column `step`"),
         (lambda rows: rows.drop(columns="p_kw"), "no column 'p_kw'"),
+        (lambda rows: rows.drop(columns="job_kw"), "no column 'job_kw'"),
         (lambda rows: rows.assign(p_kw="lots"), "not a number"),
         (lambda rows: rows[:0], "no rows"),
     ],

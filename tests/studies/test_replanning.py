@@ -52,6 +52,7 @@ def test_on_unchanged_inputs_it_keeps_the_past_and_is_never_dearer(scenario, fir
     assert itinerary(second)[0] + itinerary(second, "U2")[0] == "BC"
 
 
+@pytest.mark.filterwarnings("ignore:Closed roads")
 def test_a_truck_on_the_road_finishes_its_trip_though_the_roads_have_closed(first, tmp_path):
     (tmp_path / "closed.csv").write_text("u,v,time,factor\n6,3,06:00,0\n6,5,06:00,0\n")
     closed = tiny_scenario(units=UNITS, roads={"traffic": tmp_path / "closed.csv"})
@@ -119,6 +120,15 @@ def test_a_unit_out_of_service_rests_until_it_is_back(first):
     fourth = replan(scenario, third, at="07:45", back_in_service=["U1"])
     assert_continues(scenario, third, fourth, 7)
     assert itinerary(fourth).endswith("C")
+
+
+@pytest.mark.parametrize(("bays", "served_kwh"), [(1, 0), (2, 100)])
+def test_a_unit_out_of_service_holds_its_bay_and_says_so(first, bays, served_kwh):
+    job = CLINIC | {"start": "08:00", "end": "09:00"}
+    scenario = tiny_scenario(units=UNITS, jobs=[job]).replace({"stations.A.bays": bays})
+    with pytest.warns(GridhaulWarning, match="still holds a bay at A"):
+        second = replan(scenario, first, at="07:00", out_of_service=["U1"])
+    assert second.summary["jobs"][0]["served_kwh"] == pytest.approx(served_kwh, abs=0.2)
 
 
 def test_a_spare_unit_can_join(first):

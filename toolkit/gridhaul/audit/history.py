@@ -14,6 +14,15 @@ if TYPE_CHECKING:
     from gridhaul.case import Case
 
 
+def settled_step(past: Schedule, index: int, step: int) -> int:
+    """The last step that a takeover at `step` finds decided for one unit.
+
+    That is the step before, or for a unit on the road the one in which it connects.
+    """
+    now = max(step - 1, 0)
+    return now + int(np.argmax(past.station[index, now:] != ON_ROAD))
+
+
 def check_history(
     case: Case, schedule: Schedule, takeover: Takeover, index: int, log: FaultLog
 ) -> None:
@@ -29,9 +38,7 @@ def check_history(
         text = f"differs from the plan that ran until {log.clock(step)}"
         log.add("past_changed", name, changed[0], changed[-1], text)
 
-    # Where the unit stood when the plan took over, or where the trip it was on ends.
-    now = max(step - 1, 0)
-    settled = now + int(np.argmax(planned[now:] != ON_ROAD))
+    settled = settled_step(past, index, step)
     station = case.stations[planned[settled]].name
     if step > 0 and (places[step : settled + 1] != planned[step : settled + 1]).any():
         text = f"was on its way to {station} and must connect there at {log.clock(settled)}"

@@ -137,7 +137,7 @@ def _solve_flows(
         pass
 
     after = {name: np.full_like(values, np.nan) for name, values in vars(before).items()}
-    for step in steps:
+    for step in range(len(steps)):
         now = slice(step, step + 1)
         try:
             solved = flow.solve(steps[now], p_kw[now], q_kvar[now])

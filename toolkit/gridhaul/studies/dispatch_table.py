@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -55,6 +56,8 @@ def read_dispatch(source: Path | pd.DataFrame, case: Case, notes: Notes) -> Disp
     job = np.full(len(table), NO_JOB)
     if table.find("job"):
         job = _indices(table, "job", [job.name for job in case.jobs], NO_JOB)
+    if (job != NO_JOB).any():
+        table.require("job_kw")
     feeding = (station != ON_ROAD) & (job == NO_JOB)
     _warn_of_blanks(table, table.require("p_kw"), feeding, notes)
     if not table.find("q_kvar"):
@@ -89,7 +92,7 @@ def _loose(name: str) -> str | float:
     try:
         return float(name)
     except ValueError:
-        return " ".join(name.casefold().split())
+        return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
 def _indices(table: Table, kind: str, names: Sequence[str], blank: int | None) -> np.ndarray:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from gridhaul.audit.history import settled_step
 from gridhaul.audit.tolerances import ENERGY_KWH
 from gridhaul.errors import InputError
 from gridhaul.schedule import ON_ROAD, Schedule, Takeover, Trip
@@ -48,7 +49,7 @@ def take_over(
     """The fleet at the start of `step`, as `earlier` left it and as it was measured."""
     dispatch = read_dispatch(earlier.dispatch, case, notes)
     past = dispatch.schedule
-    for index in np.flatnonzero(~dispatch.listed):
+    for index in np.flatnonzero(~dispatch.listed).tolist():
         past.station[index] = _joining_station(case, case.units[index])
     _require_runnable(case, past, step)
 
@@ -72,6 +73,9 @@ def take_over(
         _check_level(unit, energy_kwh[index], trip_left_kwh[index], notes)
 
     in_service = np.array([unit.name not in out_of_service for unit in case.units])
+    for index in np.flatnonzero(~in_service).tolist():
+        station = past.station[index, settled_step(past, index, step)]
+        _warn_of_held_bay(case, case.units[index], station, notes)
     return Takeover(step, past, energy_kwh, trip_left_kwh, in_service, trips, dispatch.soc_kwh)
 
 
@@ -162,6 +166,15 @@ def _trips_begun(case: Case, earlier: Plan, past: Schedule, step: int) -> tuple[
             )
             trips.append(trip)
     return tuple(trips)
+
+
+def _warn_of_held_bay(case: Case, unit: Unit, station_index: int, notes: Notes) -> None:
+    station = case.stations[station_index]
+    if station.bays is not None:
+        notes.warn(
+            f'Unit "{unit.name}" is out of service, but still holds a bay at {station.name}. '
+            f"If it was pulled clear, raise that station's `bays` to {station.bays + 1}."
+        )
 
 
 def _check_level(unit: Unit, level_kwh: float, trip_left_kwh: float, notes: Notes) -> None:

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from gridhaul.audit.history import settled_step
 from gridhaul.errors import InputError
 from gridhaul.schedule import ON_ROAD, Takeover, Trip
 
@@ -21,16 +22,14 @@ if TYPE_CHECKING:
 
 def write_record(case: Case, takeover: Takeover, measured: Collection[str]) -> dict[str, Any]:
     """The takeover by name, ready for JSON. `measured` names the units whose level was read."""
-    now = max(takeover.step - 1, 0)
     units = []
     for index, unit in enumerate(case.units):
-        places = takeover.past.station[index, now:]
-        steps_to_go = int(np.argmax(places != ON_ROAD))
+        settled = settled_step(takeover.past, index, takeover.step)
         units.append(
             {
                 "name": unit.name,
-                "station": case.stations[places[steps_to_go]].name,
-                "on_road": steps_to_go > 0,
+                "station": case.stations[takeover.past.station[index, settled]].name,
+                "on_road": settled >= max(takeover.step, 1),
                 "soc_kwh": float(takeover.energy_kwh[index]),
                 "measured": unit.name in measured,
                 "trip_left_kwh": float(takeover.trip_left_kwh[index]),
