@@ -30,3 +30,8 @@ def test_type_checkers_see_every_public_name():
 def test_importing_the_package_loads_nothing_heavy():
     script = "import sys, gridhaul; print({'numpy', 'pydantic', 'typer'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "set()\n"
+
+
+def test_a_name_in_place_of_a_scenario_points_to_load():
+    with pytest.raises(TypeError, match=r"gridhaul\.load"):
+        gh.inspect("ieee34")

@@ -38,14 +38,15 @@ def at(tiny):
 def link(tiny, at):
     """Links sites to the tiny feeder, with its buses 400 m apart beside the northern street."""
 
-    def run(*sites, placed=True, **columns):
+    def run(*sites, placed=True, fitted=False, **columns):
         places = [at(400 * row, 50) for row in range(5)]
         if placed:
             columns = {key: [place[key] for place in places] for key in ("lon", "lat")} | columns
         feeder = dataclasses.replace(tiny.feeder, buses=tiny.feeder.buses.assign(**columns))
         assert feeder.buses["name"].tolist() == columns.get("name", BUSES)
         run.notes = Notes()
-        return link_stations([Site(**site) for site in sites], tiny.roads, feeder, run.notes)
+        sites = [Site(**site) for site in sites]
+        return link_stations(sites, tiny.roads, feeder, run.notes, fitted=fitted)
 
     return run
 
@@ -63,7 +64,7 @@ def test_coordinates_take_the_nearest_road_point_and_bus(link, at):
     assert station.road_distance_m == pytest.approx(90, abs=1)
     assert (station.bus, station.bus_index) == ("mid", 1)
     assert station.bus_distance_m == pytest.approx(50, abs=1)
-    assert "'Depot' plugs into the nearest suitable bus, 'mid', 50 m" in texts(link.notes, "guess")
+    assert "the nearest suitable one: 'mid' for 'Depot'" in texts(link.notes, "guess")
 
 
 @pytest.mark.parametrize(
@@ -144,16 +145,21 @@ def test_swapped_coordinates_get_the_swap_suggested():
         read_inputs(tiny_scenario(roads={"grid": grid}, stations=stations))
 
 
-def test_a_far_bus_is_refused(link, at):
+def test_a_far_bus_is_refused_unless_the_feeder_is_only_a_drawing(link, at):
+    depot, energised = {"name": "Depot", **at(2000, -1000)}, [True, False, False, False, False]
     with pytest.raises(InputError, match=r"'Depot'.*'source', is 2.3 km away"):
-        link({"name": "Depot", **at(2000, -1000)}, energised=[True, False, False, False, False])
+        link(depot, energised=energised)
+
+    (station,) = link(depot, energised=energised, fitted=True)
+    assert station.bus == "source"
+    assert texts(link.notes, "warning") == ""
 
 
 def test_a_feeder_without_coordinates_needs_stated_buses_and_places(link, at):
     (station,) = link({"name": "Depot", "bus": "town", **at(0, 0)}, placed=False)
     assert np.isnan(station.bus_distance_m)
-    with pytest.raises(InputError, match="Give the station a `bus`"):
-        link({"name": "Depot", **at(0, 0)}, placed=False)
+    with pytest.raises(InputError, match=r"each of 'A', 'B': .*Give the station a `bus`"):
+        link({"name": "A", **at(0, 0)}, {"name": "B", **at(9, 0)}, placed=False)
     with pytest.raises(InputError, match="'town' has no coordinates"):
         link({"name": "Depot", "bus": "town"}, placed=False)
 

@@ -188,3 +188,16 @@ def test_compare_and_sweep_write_their_tables(gridhaul):
     assert table["fleet.power_kw"].tolist() == [50, 200]
     assert table["cost"].is_monotonic_decreasing
     assert "Points: " in run.err
+
+
+def test_the_papers_plan_is_written_as_invalid_if_it_breaks_a_limit_in_ac(gridhaul):
+    # Its linear model underrates how far the voltage sags when a large unit charges.
+    large = ("units.U1.power_kw=5000", "units.U1.energy_kwh=40000", "units.U1.soc_start=0.2")
+    changes = settings(*large, "limits.voltage_min_pu=0.9", "time.steps=6")
+
+    run = gridhaul(*PLAN, "--method", "paper", *changes, status=1)
+
+    assert "this plan is not valid" in run.out
+    assert "Fault: " in run.out
+    assert "Gap" not in run.out
+    assert gh.read_plan("out").summary["status"] == "invalid"

@@ -5,12 +5,12 @@ import shutil
 import subprocess
 import sys
 
-import opendssdirect
 import pandas as pd
 import pytest
 import shapely
 
 import gridhaul as gh
+from gridhaul.feeder.opendss.library import opendssdirect
 
 # The best costs known before Gridhaul, from a plain best-response search, rounded to the cent.
 COSTS_TO_BEAT = {
@@ -40,7 +40,6 @@ def test_the_referee_finds_no_fault_and_a_cost_under_the_one_to_beat(
 def opendss_loss_kwh(master, day, dispatch, buses):
     """The day's loss. The model itself turns its regulator's control off."""
     dss = opendssdirect.NewContext()
-    dss.Basic.AllowChangeDir(False)
     dss.Text.Command(f'compile "{master}"')
     plugs = {"pv": "p4udt14"} | {f"plug{row}": bus for row, bus in enumerate(buses)}
     for name, bus in plugs.items():
@@ -78,6 +77,6 @@ def test_san_francisco_saves_money_and_its_loss_is_what_opendss_finds(gridhaul, 
     assert replayed_kwh < 0.997 * summary["loss_kwh_without_storage"]
     assert stations["bus_distance_m"].max() < 150
 
-    plan = gh.read_plan("out")
-    streets = shapely.union_all(plan.roads.geometry.buffer(5e-5).to_numpy())
+    plan = gh.read_plan(tmp_path / "out")  # OpenDSS has changed the working directory
+    streets = shapely.union_all(shapely.buffer(plan.roads.geometry.to_numpy(), 5e-5))  # 5 m
     assert plan.trips.within(streets).all()

@@ -14,7 +14,7 @@ from gridhaul.errors import InputError
 from gridhaul.feeder import power_flow, read_feeder, read_loading
 from gridhaul.notes import Note, Notes
 from gridhaul.roads import build_router, read_roads
-from gridhaul.scenario import StationFile, job_demand_kw
+from gridhaul.scenario import Scenario, StationFile, job_demand_kw
 from gridhaul.scenario.consistency import oversize, unknown_stations
 from gridhaul.scenario.messages import listing, refusal, suggest
 from gridhaul.scenario.series import read_series
@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from gridhaul.roads import RoadNetwork, Router
     from gridhaul.roads.travel import TravelTable
     from gridhaul.scenario.fleet_spec import Unit
-    from gridhaul.scenario.schema import Limits, Scenario
+    from gridhaul.scenario.schema import Limits
     from gridhaul.scenario.timeline import Timeline
 
 log = logging.getLogger(__name__)
@@ -91,6 +91,11 @@ def prepare(scenario: Scenario, *, cache: Cache | None = None) -> Case:
 
 def read_inputs(scenario: Scenario, *, cache: Cache | None = None) -> Inputs:
     """Read and link a scenario, short of the table of fastest trips."""
+    if not isinstance(scenario, Scenario):
+        raise TypeError(
+            f"Expected a Scenario, not {type(scenario).__name__}. "
+            "gridhaul.load(...) makes one from a file or a built-in name."
+        )
     cache = cache or Cache()
     notes = Notes()
     timeline, units = scenario.timeline, scenario.fleet
@@ -202,7 +207,7 @@ def _link_stations(
 ) -> tuple[LinkedStation, ...]:
     def link(notes: Notes) -> tuple[LinkedStation, ...]:
         sites = read_stations(scenario.stations, notes, bounds=roads.bounds)
-        return link_stations(sites, roads, feeder, notes)
+        return link_stations(sites, roads, feeder, notes, fitted=scenario.feeder.fit is not None)
 
     return cache.get("stations", (scenario.stations, Same(roads), Same(feeder)), link, notes)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
@@ -50,35 +51,58 @@ class _TooFarError(InputError):
 
 
 def link_stations(
-    sites: Sequence[Site], roads: RoadNetwork, feeder: Network, notes: Notes
+    sites: Sequence[Site],
+    roads: RoadNetwork,
+    feeder: Network,
+    notes: Notes,
+    *,
+    fitted: bool = False,
 ) -> tuple[LinkedStation, ...]:
     """Link every station, or raise one error that names all those that cannot be linked.
 
     A public register lists far more than the user means, so its far entries are only left out.
+    A feeder `fitted` over the roads has no true place, so no bus of it counts as far.
     """
-    linked, problems, left_out = [], [], {}
+    linked: list[tuple[Site, LinkedStation]] = []
+    failed: list[tuple[Site, InputError]] = []
     for site, kerb in zip(sites, _kerbs_at_coordinates(sites, roads), strict=True):
         try:
             link = _link(site, kerb, roads, feeder)
+            if site.bus is None and not fitted:
+                _require_near_bus(link)
+            linked.append((site, link))
         except InputError as error:
-            problem = f"station {site.name!r}: {error}"
-            if site.from_register and isinstance(error, _TooFarError):
-                left_out[site.name] = problem
-            else:
-                problems.append(problem)
-        else:
-            linked.append(link)
-            _note_choices(site, link, notes)
-    if problems or not linked:
-        raise refusal("Linking the stations", problems or list(left_out.values()))
-    if left_out:
+            failed.append((site, error))
+
+    refused = [
+        (site, error)
+        for site, error in failed
+        if not (site.from_register and isinstance(error, _TooFarError))
+    ]
+    if refused or not linked:
+        raise _refusal(refused or failed)
+    if failed:
         notes.warn(
-            f"Left out {len(left_out):,} of {len(sites):,} stations, for being more than "
+            f"Left out {len(failed):,} of {len(sites):,} stations, for being more than "
             f"{_length(ROAD_MAX_M)} from a road or {_length(BUS_MAX_M)} from a suitable bus: "
-            f"{listing(map(repr, left_out))}."
+            f"{listing(repr(site.name) for site, _ in failed)}."
         )
-    _warn_of_distances(linked, notes)
-    return tuple(linked)
+    links = tuple(link for _, link in linked)
+    _note_choices(linked, notes)
+    _warn_of_distances(links, math.inf if fitted else BUS_FAR_M, notes)
+    return links
+
+
+def _refusal(failed: Sequence[tuple[Site, InputError]]) -> InputError:
+    """One error with a line for each cause, however many stations share it."""
+    names_by_cause = defaultdict(list)
+    for site, error in failed:
+        names_by_cause[str(error)].append(repr(site.name))
+    problems = [
+        f"station {names[0]}: {cause}" if len(names) == 1 else f"each of {listing(names)}: {cause}"
+        for cause, names in names_by_cause.items()
+    ]
+    return refusal("Linking the stations", problems)
 
 
 def _kerbs_at_coordinates(stations: Sequence[Site], roads: RoadNetwork) -> list[Kerb | None]:
@@ -173,14 +197,16 @@ def _nearest_bus(lon: float, lat: float, feeder: Network) -> int:
             "it names no `bus`, and the feeder's buses have no coordinates to find the nearest "
             f"by. Give the station a `bus`. {feeder.unplaced_reason}".strip()
         )
-    bus = int(np.nanargmin(distances_m))
-    if distances_m[bus] > BUS_MAX_M:
+    return int(np.nanargmin(distances_m))
+
+
+def _require_near_bus(link: LinkedStation) -> None:
+    if link.bus_distance_m > BUS_MAX_M:
         raise _TooFarError(
-            f"the nearest suitable bus, {buses['name'].iloc[bus]!r}, is "
-            f"{_length(distances_m[bus])} away, and the limit is {_length(BUS_MAX_M)}. "
-            "Check the coordinates of both, name the station's `bus`, or leave the station out."
+            f"the nearest suitable bus, {link.bus!r}, is {_length(link.bus_distance_m)} away, and "
+            f"the limit is {_length(BUS_MAX_M)}. Check the coordinates of both, name the "
+            "station's `bus`, or leave the station out."
         )
-    return bus
 
 
 def _far_from_roads(station: Site, lon: float, lat: float, gap_m: float, roads: RoadNetwork) -> str:
@@ -195,20 +221,18 @@ def _far_from_roads(station: Site, lon: float, lat: float, gap_m: float, roads: 
     )
 
 
-def _note_choices(station: Site, link: LinkedStation, notes: Notes) -> None:
-    name = f"Station {link.name!r}"
-    if station.node is None and station.lon is None:
-        notes.guess(f"{name} gives no place, so it stands at its bus {link.bus!r}.")
-    if station.bus is None:
-        notes.guess(
-            f"{name} plugs into the nearest suitable bus, {link.bus!r}, "
-            f"{_length(link.bus_distance_m)} away."
-        )
+def _note_choices(linked: Sequence[tuple[Site, LinkedStation]], notes: Notes) -> None:
+    unplaced = [repr(site.name) for site, _ in linked if site.node is None and site.lon is None]
+    if unplaced:
+        notes.guess(f"Stations that give no place stand at their bus: {listing(unplaced)}.")
+    chosen = [f"{link.bus!r} for {link.name!r}" for site, link in linked if site.bus is None]
+    if chosen:
+        notes.guess(f"Stations that name no bus take the nearest suitable one: {listing(chosen)}.")
 
 
-def _warn_of_distances(links: Sequence[LinkedStation], notes: Notes) -> None:
+def _warn_of_distances(links: Sequence[LinkedStation], bus_far_m: float, notes: Notes) -> None:
     off_road = [(s.name, s.road_distance_m) for s in links if s.road_distance_m > ROAD_FAR_M]
-    off_bus = [(s.name, s.bus_distance_m) for s in links if s.bus_distance_m > BUS_FAR_M]
+    off_bus = [(s.name, s.bus_distance_m) for s in links if s.bus_distance_m > bus_far_m]
     for far, what, effect in (
         (off_road, "where trucks stop for them", "That stretch is in no trip's time or distance."),
         (off_bus, "their bus", "The cable between the two is not modelled."),

@@ -112,8 +112,12 @@ def progress_and_warnings() -> Iterator[None]:
     level = logger.level
     shown: set[str] = set()
 
-    def show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-        if str(message) not in shown:
+    def show_warning(message: Warning | str, category: type[Warning], *place: Any) -> None:
+        if not issubclass(category, GridhaulWarning):
+            # A planner can do nothing about a library's warning. PYTHONWARNINGS brings them back.
+            if sys.warnoptions:
+                _say(text(warnings.formatwarning(message, category, *place[:2])))
+        elif str(message) not in shown:
             shown.add(str(message))
             warn(message)
 
@@ -122,7 +126,7 @@ def progress_and_warnings() -> Iterator[None]:
     try:
         with warnings.catch_warnings(), redirect_stdout(sys.stderr):
             warnings.simplefilter("always", GridhaulWarning)
-            warnings.showwarning = show_warning
+            warnings.showwarning = show_warning  # type: ignore[assignment]
             yield
     finally:
         logger.removeHandler(handler)
