@@ -24,7 +24,8 @@ def test_ieee34_is_the_reference_case(shared):
 
 
 @pytest.mark.parametrize("name", ["ieee34", "helsinki"])
-def test_nothing_looks_wrong_in_the_first_scenarios(name):
+def test_nothing_looks_wrong_in_the_first_scenarios(name, monkeypatch):
+    monkeypatch.delattr("gridhaul.roads.Router.table")  # with no closures, no trips are needed
     assert gh.inspect(gh.load(name)).warnings == []
 
 

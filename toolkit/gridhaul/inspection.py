@@ -65,7 +65,8 @@ class Inspection:
 def inspect(scenario: Scenario) -> Inspection:
     """Read and link everything that a scenario names, and run its day without storage."""
     inputs = read_inputs(scenario)
-    if (inputs.router.traffic.speed_kph == 0).any():
+    traffic = inputs.router.traffic
+    if (traffic.speed_kph[traffic.normal_kph > 0] == 0).any():
         inputs = find_trips(inputs)  # only the trips can show whom a closure cuts off
     notes = Notes(list(inputs.notes))
     log.info("Running the day without storage")

@@ -90,8 +90,11 @@ def _console(*, stderr: bool) -> Console:
 
 
 def _say(line: Text) -> None:
+    console = _console(stderr=True)
+    with console.capture() as captured:
+        console.print(line, soft_wrap=True)
     # A progress bar stands in for sys.stderr while it shows, and keeps such lines above itself.
-    _console(stderr=True).print(line, soft_wrap=True)
+    print(captured.get(), end="", file=sys.stderr, flush=True)
 
 
 class _ProgressLines(logging.Handler):
