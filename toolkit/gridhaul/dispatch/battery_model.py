@@ -20,7 +20,7 @@ from pyomo.core import (
     value,
 )
 
-from gridhaul.dispatch.problem import Battery, Problem
+from gridhaul.dispatch.problem import Problem
 from gridhaul.schedule import NO_JOB, ON_ROAD, Schedule
 
 Place = tuple[str, int, str]  # unit, step, and a station or a job
@@ -148,10 +148,13 @@ def read_powers(model: ConcreteModel, problem: Problem, station: np.ndarray) -> 
         name = problem.unit_names[unit]
         place = (name, k, problem.station_names[station[unit, k]])
         if place in model.q_kvar:
-            p_kw = round(value(model.p_kw[place]), 9)
-            room = _kvar_room(problem.batteries[unit], p_kw)
-            schedule.p_kw[unit, k] = p_kw
-            schedule.q_kvar[unit, k] = min(max(model.q_kvar[place].value or 0.0, -room), room)
+            schedule.p_kw[unit, k] = round(value(model.p_kw[place]), 9)
+            schedule.q_kvar[unit, k] = model.q_kvar[place].value or 0.0
+    for battery, p_kw, q_kvar in zip(
+        problem.batteries, schedule.p_kw, schedule.q_kvar, strict=True
+    ):
+        room_kvar = battery.kvar_room(p_kw)
+        q_kvar[:] = q_kvar.clip(-room_kvar, room_kvar)
     for (name, k, job), power in model.job_kw.items():
         unit = problem.unit_names.index(name)
         if power.value > 1e-4 and schedule.job[unit, k] == NO_JOB:
@@ -159,9 +162,3 @@ def read_powers(model: ConcreteModel, problem: Problem, station: np.ndarray) -> 
             schedule.job_kw[unit, k] = power.value
             schedule.p_kw[unit, k] = schedule.q_kvar[unit, k] = 0.0
     return schedule
-
-
-def _kvar_room(battery: Battery, p_kw: float) -> float:
-    if math.isfinite(battery.inverter_kva):
-        return math.sqrt(max(battery.inverter_kva**2 - p_kw**2, 0.0))
-    return abs(p_kw) * battery.kvar_per_kw

@@ -1,60 +1,112 @@
 """A lower bound on the cost of every schedule, by Lagrangian duality.
 
-Whatever couples the units is given a price: the feeder's convex cost by a tangent, and limits,
-bays and jobs by multipliers. Each unit then has a problem of its own, under which `floor` puts a
+Whatever couples the units is given a price: the feeder's convex cost by a tangent, and the rules
+in `couplings` by multipliers. Each unit then has a problem of its own, under which `floor` puts a
 floor. Any prices give a valid bound, so stopping early only loosens it. Good prices are those of
 the best *blend* of days, which Frank-Wolfe steps on an augmented Lagrangian approach.
 """
-import os
+
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from gridhaul.dispatch.floor import least_cost
-from gridhaul.dispatch.objective import Usage, add_day, days_of, marginal_costs, row_slack, usage_of
-from gridhaul.dispatch.problem import Battery, Problem
-from gridhaul.dispatch.response import Surroundings, best_day, level_count
+from gridhaul.dispatch.couplings import Blend, Couplings, Group
+from gridhaul.dispatch.floor import floor
+from gridhaul.dispatch.lattice import Lattice, enclosing_lattice
+from gridhaul.dispatch.objective import marginal_costs
+from gridhaul.dispatch.problem import Problem
+from gridhaul.dispatch.response import Day
 from gridhaul.dispatch.stop import Stop
+from gridhaul.dispatch.tariff import Prices, tariff
 from gridhaul.jit import thread_count
 from gridhaul.schedule import Schedule
 
-E=lambda k,d: float(os.environ.get(k,d))
+_MOST_STEPS = 120
+# Levels in a step at full power: few while prices are sought, and many once they are found.
+_ROUGH_LEVELS, _FINE_LEVELS = 11, 60
+_CLOSE_ENOUGH = 1e-3  # what is left to gain, as a share of what the feeder has at stake
+_MULTIPLIER_STEP = 0.15
+
+
+class _Point(NamedTuple):
+    """What sets the prices."""
+
+    tangent_at: np.ndarray
+    multipliers: np.ndarray
+
 
 def lower_bound(problem: Problem, schedule: Schedule, stop: Stop) -> float:
     """No schedule that relieves every element as far as this one does can cost less."""
-    rows, jobs = problem.rows, problem.jobs
-    blend = usage_of(problem, days_of(schedule))
-    row_bound = rows.bound + np.maximum(-row_slack(rows, blend.injection), 0.0) * rows.relief
-    rows = rows._replace(bound=row_bound)
-    K=problem.steps
-    mu=np.zeros(len(row_bound))
-    hd=np.einsum('kaa->ka',problem.grid.hessian)
-    rho=E("RHO",1)*hd.mean()/ (rows.coefficients**2).max(axis=1,initial=1e-12)
-    groups=problem.equal_units
-    levels=[level_count(b,problem.step_hours,int(E("BL",10))) for b,_ in groups]
-    flat=np.zeros_like(problem.grid.hessian)
-    best=-np.inf
-    avg=None
-    for it in range(int(E("IT",40))):
-        x=blend.injection
-        slope=marginal_costs(problem.grid,x)
-        viol=-row_slack(rows,x)
-        m=np.maximum(mu+rho*viol,0)
-        const=problem.grid.constant.sum()-((slope-problem.grid.gradient)*x).sum()/2-m@row_bound
-        price=slope.copy(); np.add.at(price,rows.step,m[:,None]*rows.coefficients)
-        S=Surroundings(problem.step_hours,price,flat,np.zeros(K+1,int),rows.coefficients[:0],mu[:0],mu[:0],np.zeros(problem.bays.shape),jobs.station,jobs.demand_kw,jobs.demand_kw*0,problem.rule_weight)
-        new=Usage.nothing(problem)
-        for (b,c),l in zip(groups,levels):
-            _,day=best_day(b,b.allowed,S,l)
-            add_day(new,b,day,problem.step_hours,float(c))
-        val=const+(price*new.injection).sum()+new.own[0]
-        if val>best: best,bS,bc=val,S,const
-        d=new.injection-x
-        fw=-(price*d).sum()-(new.own[0]-blend.own[0])
-        ad=rows.bound-row_slack(rows,d)
-        curv=((marginal_costs(problem.grid,d)-problem.grid.gradient)*d).sum()+(rho*ad**2)[m>0].sum()
-        g=min(max(fw/curv,0),1) if not E("FIX",0) else 2/(it+E("FIX",0))
-        blend=Usage(*(a+g*(b-a) for a,b in zip(blend,new)))
-        mu=np.maximum(mu+E("ETA",.1)*rho*-row_slack(rows,blend.injection),0)
-        if os.environ.get("V") and (it+1) in (50,200,800): print(it+1,round(val,3),round(best,3),'primal',round(val+fw,3),'floor',[round(bc+sum(c*least_cost(b,bS,n) for b,c in groups),3) for n in (12,40,140)])
-    return bc+sum(c*least_cost(b,bS,20) for b,c in groups)
+    couplings = Couplings(problem, schedule)
+    with ThreadPoolExecutor(thread_count()) as pool:
+        best, point = _seek_prices(couplings, pool, stop)
+        fine = _lattices(couplings, _ROUGH_LEVELS if stop.due() else _FINE_LEVELS)
+        return max(best, _evaluate(couplings, fine, point, pool)[0])
+
+
+def _seek_prices(
+    couplings: Couplings, pool: ThreadPoolExecutor, stop: Stop
+) -> tuple[float, _Point]:
+    """The best bound met on the way, and the point that is likeliest to give a better one."""
+    rough = _lattices(couplings, _ROUGH_LEVELS)
+    blend, multipliers = couplings.start, couplings.first_multipliers()
+    best, mean = -np.inf, _Point(blend.injection, multipliers)
+    for step in range(_MOST_STEPS):
+        excess = blend.uses - couplings.most
+        felt = np.maximum(multipliers + couplings.stiffness * excess, 0.0)
+        point = _Point(blend.injection, felt)
+        value, answer = _evaluate(couplings, rough, point, pool)
+        best = max(best, value)
+        # Prices swing from step to step, and their recent mean is better than any one of them.
+        mean = _Point(*_mix(mean, point, min(4 / (step + 1), 1.0)))
+
+        share, to_gain = _line_search(couplings, blend, answer, felt)
+        blend = Blend(*_mix(blend, answer, share))
+        moved = _MULTIPLIER_STEP * couplings.stiffness * (blend.uses - couplings.most)
+        multipliers = np.maximum(multipliers + moved, 0.0)
+        unsettled = to_gain + np.abs((felt - multipliers) * excess).sum()
+        if unsettled <= _CLOSE_ENOUGH * couplings.problem.grid_stake or stop.due():
+            break
+    return best, mean
+
+
+def _lattices(couplings: Couplings, levels_per_step: int) -> list[Lattice]:
+    hours = couplings.problem.step_hours
+    return [enclosing_lattice(group.battery, hours, levels_per_step) for group in couplings.groups]
+
+
+def _evaluate(
+    couplings: Couplings, lattices: list[Lattice], point: _Point, pool: ThreadPoolExecutor
+) -> tuple[float, Blend]:
+    """The bound at a point, and the days with which the units answer its prices."""
+    value, prices = couplings.prices(*point)
+    answers = pool.map(partial(_answer, couplings.problem), couplings.groups, lattices, prices)
+    days = []
+    for group, (least, day) in zip(couplings.groups, answers, strict=True):
+        value += len(group.units) * least
+        days.append((group, day))
+    return float(value), couplings.blend(days)
+
+
+def _answer(problem: Problem, group: Group, lattice: Lattice, prices: Prices) -> tuple[float, Day]:
+    costs = tariff(group.battery, lattice, prices, problem.jobs, problem.step_hours)
+    return floor(group.battery, lattice, costs)
+
+
+def _line_search(
+    couplings: Couplings, blend: Blend, answer: Blend, felt: np.ndarray
+) -> tuple[float, float]:
+    """The share of the answer to mix into the blend, and the most that any blend could gain."""
+    grid = couplings.problem.grid
+    change = Blend(*(new - old for old, new in zip(blend, answer, strict=True)))
+    slope = (marginal_costs(grid, blend.injection) * change.injection).sum()
+    slope += felt @ change.uses + change.own_cost
+    curvature = ((marginal_costs(grid, change.injection) - grid.gradient) * change.injection).sum()
+    curvature += (couplings.stiffness * change.uses**2) @ (felt > 0)
+    return float(np.clip(-slope / (curvature + 1e-30), 0.0, 1.0)), float(-slope)
+
+
+def _mix(old: tuple, new: tuple, share: float) -> list[np.ndarray]:
+    return [a + share * (b - a) for a, b in zip(old, new, strict=True)]

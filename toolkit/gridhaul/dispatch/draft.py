@@ -17,9 +17,9 @@ from gridhaul.dispatch.objective import (
 from gridhaul.dispatch.problem import Problem
 from gridhaul.dispatch.response import Day, Surroundings, best_day, level_count
 from gridhaul.schedule import NO_JOB, ON_ROAD, Schedule
-import os
+
 # How finely the search sets power. It only has to rank routes: an LP sets the final power.
-_LEVELS_PER_STEP = int(os.environ.get("LV", 6))
+_LEVELS_PER_STEP = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +62,7 @@ class Draft:
         self.assign(unit, day)
 
     def respond(self, unit: int, allowed: np.ndarray) -> bool:
-        """Give a unit its best day within `allowed`, the others held still. False if it has none."""
+        """Give a unit its best day within `allowed`, the others held still. False if none."""
         self._count(unit, -1.0)
         battery = self.problem.batteries[unit]
         found, day = best_day(battery, allowed, self._surroundings(), self.levels[unit])
@@ -85,9 +85,8 @@ class Draft:
             problem.rows.coefficients,
             row_slack(problem.rows, usage.injection),
             problem.row_weight,
+            problem.rows.stiffness,
             problem.rule_weight * (usage.connected >= problem.bays),
-            problem.jobs.station,
-            problem.jobs.demand_kw - usage.served_kw,
-            np.repeat(problem.jobs.value_per_kwh[:, None], problem.steps, axis=1),
+            problem.jobs._replace(demand_kw=problem.jobs.demand_kw - usage.served_kw),
             problem.rule_weight,
         )

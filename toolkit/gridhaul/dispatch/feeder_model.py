@@ -90,6 +90,9 @@ def _step_cost(
     slope = problem.grid.gradient[k, used] + root.T @ at_centre
     terms = [_dot(slope, entries.values()), -float(at_centre @ at_centre) / 2]
 
+    if spacing_kw.size == 0:
+        return terms
+
     # Neighbouring tangents cross halfway between their points of contact.
     crossings = (np.append(0.0, spacing_kw[:-1]) + spacing_kw) / 2
     widths_kw = [*np.diff(crossings).tolist(), None]
@@ -102,9 +105,8 @@ def _step_cost(
                 piece.setub(width_kw)
                 pieces.append(-sign * piece)
                 terms.append(size**2 * contact_kw * piece)
-        if pieces:
-            rest = _dot(direction / size, entries.values()) + quicksum(pieces)
-            block.squares.add((offset / size - crossings[0], rest, offset / size + crossings[0]))
+        rest = _dot(direction / size, entries.values()) + quicksum(pieces)
+        block.squares.add((offset / size - crossings[0], rest, offset / size + crossings[0]))
     return terms
 
 

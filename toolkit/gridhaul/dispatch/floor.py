@@ -1,154 +1,143 @@
-"""A floor under the cost of one unit's day at linear prices, valid for continuous power.
+"""A floor under the cost of one unit's day on a tariff, valid for continuous power.
 
 The cost to go is a function of stored energy. It is kept as a broken line through the levels of
 a lattice, and every step of the backward pass leaves that line at or under the true function:
 
-- Where an action's cost is a broken line on the same lattice, each candidate for the best action
-  is linear between two levels. Their minimum is concave there, so its chord lies under it.
-- Ratings and charge limits are rounded outward to the lattice, which only adds choices.
+- An action's cost is a broken line on the same lattice, so each candidate for the best action is
+  linear between two levels. Their minimum is concave there, and its chord lies under it.
+- The lattice rounds ratings and charge limits outward, which only adds choices.
 - A trip's energy is no whole number of levels. The rest is priced at the lesser of the two
   slopes beside the level, which puts the chord under the kink.
 """
 
-import math
-from typing import NamedTuple
-
 import numpy as np
 
+from gridhaul.dispatch.lattice import Lattice
 from gridhaul.dispatch.problem import Battery
-from gridhaul.dispatch.response import UNREACHABLE, Surroundings
-from gridhaul.jit import kernel
-
-_MOST_LEVELS = 4000
-
-
-class _Lattice(NamedTuple):
-    level_kwh: float
-    stored_kwh: np.ndarray  # [level]
-    drop: np.ndarray  # [action], in levels
-    p_kw: np.ndarray  # [action]
-    room_kvar: np.ndarray  # [action]
+from gridhaul.dispatch.response import UNREACHABLE, Day
+from gridhaul.dispatch.tariff import Tariff
+from gridhaul.jit import inline_kernel, kernel
+from gridhaul.schedule import NO_JOB, ON_ROAD
 
 
-def least_cost(battery: Battery, prices: Surroundings, levels_per_step: int) -> float:
-    """No day of this unit costs less at these prices. Their curvature and limits are ignored."""
-    lattice = _lattice(battery, prices.step_hours, levels_per_step)
+def floor(battery: Battery, lattice: Lattice, tariff: Tariff) -> tuple[float, Day]:
+    """No day of the unit costs less than the figure. The day is one that about reaches it."""
     # Missing the final charge is priced rather than forbidden, dearly enough not to pay.
-    slopes = np.abs(prices.gradient).max() * (1 + battery.most_kvar / battery.power_kw)
-    per_kwh = slopes / prices.step_hours + prices.job_value_per_kwh.max(initial=0.0)
-    per_kwh = 2 * (per_kwh + battery.wear_per_kwh) / battery.charge_efficiency
-    stored_kwh, nearly_a_level = lattice.stored_kwh, lattice.level_kwh * (1 - 1e-9)
-    low = stored_kwh[stored_kwh >= battery.end_min_kwh - nearly_a_level].min()
-    high = stored_kwh[stored_kwh <= battery.end_max_kwh + nearly_a_level].max()
-    at_end = per_kwh * np.maximum(np.maximum(low - stored_kwh, stored_kwh - high), 0.0)
-    to_go = _floor_to_go(battery, prices, lattice, at_end)
-    return float(np.interp(battery.start_kwh, stored_kwh, to_go))
-
-
-def _lattice(battery: Battery, hours: float, levels_per_step: int) -> _Lattice:
-    """Of the lattices of about the size asked for, the one that needs the least rounding."""
-    out_kwh = battery.power_kw * hours / battery.discharge_efficiency
-    in_kwh = battery.power_kw * hours * battery.charge_efficiency
-    usable_kwh = max(battery.max_kwh - battery.min_kwh, 1e-6)
-    finest_kwh = max(min(out_kwh, usable_kwh / 4) / levels_per_step, usable_kwh / _MOST_LEVELS)
-    sizes = finest_kwh * np.linspace(1, 2, 2000)
-    below_kwh = battery.end_min_kwh - battery.min_kwh
-    above_kwh = battery.max_kwh - battery.end_min_kwh
-    spans = np.array([out_kwh, in_kwh, below_kwh, above_kwh]).clip(0)
-    counts = np.ceil(spans / sizes[:, None] - 1e-9)
-    rounding = (counts * sizes[:, None] - spans) / [out_kwh, in_kwh, usable_kwh, usable_kwh]
-    best = rounding.sum(axis=1).argmin()
-    level_kwh = float(sizes[best])
-    out_levels, in_levels, below, above = counts[best].astype(int)
-
-    stored_kwh = battery.end_min_kwh + level_kwh * np.arange(-below, max(above, 1) + 1)
-    drop = np.arange(-min(in_levels, stored_kwh.size), min(out_levels, stored_kwh.size) + 1)
-    efficiency = np.where(drop > 0, battery.discharge_efficiency, 1 / battery.charge_efficiency)
-    p_kw = drop * level_kwh * efficiency / hours
-    return _Lattice(level_kwh, stored_kwh, drop, p_kw, _kvar_ceiling(battery, p_kw))
-
-
-def _kvar_ceiling(battery: Battery, p_kw: np.ndarray) -> np.ndarray:
-    """Reactive power at each of `p_kw` such that the line through them is never under the rule."""
-    kva = battery.inverter_kva
-    if not math.isfinite(kva):
-        return np.abs(p_kw) * battery.kvar_per_kw
-    on_circle = np.sqrt(np.maximum(kva**2 - p_kw**2, 0.0))
-    # How far the circle's tangent of the same slope lies above each chord.
-    slope = np.diff(on_circle) / np.diff(p_kw)
-    sag = kva * np.hypot(1, slope) - (on_circle[:-1] - slope * p_kw[:-1])
-    return on_circle + np.maximum(np.append(sag, 0.0), np.append(0.0, sag))
+    with np.errstate(invalid="ignore"):
+        per_level = np.abs(np.diff(tariff.cost))
+    per_kwh = 2 * per_level.max(where=np.isfinite(per_level), initial=0.0) / lattice.level_kwh
+    at_end = (per_kwh + 1e-9) * lattice.outside_end_kwh
+    to_go = _costs_to_go(battery, lattice, tariff.cost, at_end)
+    at_start = to_go[battery.first_step].min(axis=0)
+    least = float(np.interp(battery.start_kwh, lattice.stored_kwh, at_start))
+    return least, _follow(battery, lattice, tariff, at_end, to_go)
 
 
 @kernel
-def _floor_to_go(
-    battery: Battery, prices: Surroundings, lattice: _Lattice, at_end: np.ndarray
+def _costs_to_go(
+    battery: Battery, lattice: Lattice, costs: np.ndarray, at_end: np.ndarray
 ) -> np.ndarray:
-    """The floor at the unit's first step, by level."""
     steps, stations = battery.allowed.shape
-    # Only as many steps ahead as the longest trip are needed, so the table is reused in a ring.
-    ring = battery.steps_away.max() + 2
-    to_go = np.full((ring, stations, at_end.size), UNREACHABLE)
+    levels = at_end.size
+    to_go = np.full((steps, stations, levels), UNREACHABLE)
+    after = np.empty(levels)
     for k in range(steps - 1, battery.first_step - 1, -1):
         for i in range(stations):
-            here = to_go[k % ring, i]
-            here[:] = UNREACHABLE
             if not battery.allowed[k, i]:
                 continue
-            after = at_end if k == steps - 1 else to_go[(k + 1) % ring, i].copy()
-            for j in range(stations):
-                connect = k + battery.steps_away[k, i, j] + 1
-                if k + 1 < connect < steps:
-                    km = battery.km[k, i, j]
-                    cost = battery.cost_per_move + km * battery.cost_per_km[k]
-                    drop = km * battery.drive_kwh_per_km / lattice.level_kwh
-                    _drive(after, to_go[connect % ring, j], drop, cost)
-            _act(here, after, battery, prices, lattice, k, i)
-    first = to_go[battery.first_step % ring]
-    least = first[0].copy()
-    for i in range(stations):
-        least = np.minimum(least, first[i])
-    return least
+            _after_step(battery, lattice, at_end, to_go, k, i, after)
+            here = to_go[k, i]
+            for a in range(lattice.drop.size):
+                drop, cost = lattice.drop[a], costs[k, i, a]
+                # Unsigned indices spare the check for negative ones, which lets this use SIMD.
+                into, source = np.uint64(max(drop, 0)), np.uint64(max(-drop, 0))
+                for n in range(np.uint64(max(levels - abs(drop), 0))):
+                    value = cost + after[source + n]
+                    here[into + n] = value if value < here[into + n] else here[into + n]
+    return to_go
 
 
-@kernel
-def _drive(target: np.ndarray, source: np.ndarray, drop: float, cost: float) -> None:
-    whole = int(drop)
-    part = drop - whole
-    for level in range(source.size - whole):
-        down = source[level - 1] - source[level] if level > 0 else UNREACHABLE
-        up = source[level] - source[level + 1] if level + 1 < source.size else down
-        if source[level] < UNREACHABLE / 2:
-            value = cost + source[level] + part * min(down, up)
-            target[level + whole] = min(target[level + whole], value)
-
-
-@kernel
-def _act(
-    here: np.ndarray,
-    after: np.ndarray,
+@inline_kernel
+def _after_step(
     battery: Battery,
-    prices: Surroundings,
-    lattice: _Lattice,
+    lattice: Lattice,
+    at_end: np.ndarray,
+    to_go: np.ndarray,
     k: int,
     i: int,
+    after: np.ndarray,
 ) -> None:
-    per_kw, per_kvar = prices.gradient[k, i], prices.gradient[k, i + prices.bay_price.shape[1]]
-    hours = prices.step_hours
-    for a in range(lattice.drop.size):
-        drop, p_kw = lattice.drop[a], lattice.p_kw[a]
-        wear = battery.wear_per_kwh * max(p_kw, 0.0) * hours
-        cost = prices.bay_price[k, i]
-        if battery.powered[k]:
-            cost += per_kw * p_kw - abs(per_kvar) * lattice.room_kvar[a] + wear
-            for job in range(prices.job_station.size):
-                wanted = drop > 0 and lattice.p_kw[a - 1] < prices.job_demand_kw[job, k]
-                if prices.job_station[job] == i and wanted:
-                    served = prices.job_value_per_kwh[job, k] * p_kw * hours
-                    cost = min(cost, prices.bay_price[k, i] + wear - served)
-        elif drop != 0:
+    """Fill in the cost to go by level from the end of step k at station i."""
+    steps, stations, levels = to_go.shape
+    staying = at_end if k == steps - 1 else to_go[k + 1, i]
+    for level in range(levels):
+        after[level] = staying[level]
+    for j in range(stations):
+        connect, drop, cost = _trip(battery, lattice, k, i, j)
+        whole = int(drop)
+        if connect == 0 or whole >= levels:
             continue
-        into, source = here[max(drop, 0) :], after[max(-drop, 0) :]
-        for n in range(min(into.size, source.size)):
-            value = cost + source[n]
-            into[n] = value if value < into[n] else into[n]
+        part, there, one = drop - whole, to_go[connect, j], np.uint64(1)
+        after[whole] = min(after[whole], cost + there[0] + part * (there[0] - there[1]))
+        for n in range(one, np.uint64(min(levels - whole, levels - 1))):
+            down, up = there[n - one] - there[n], there[n] - there[n + one]
+            value = cost + there[n] + part * (down if down < up else up)
+            into = n + np.uint64(whole)
+            after[into] = value if value < after[into] else after[into]
+        if whole == 0:
+            top = levels - 1
+            after[top] = min(after[top], cost + there[top] + part * (there[top - 1] - there[top]))
+
+
+@inline_kernel
+def _trip(battery: Battery, lattice: Lattice, k: int, i: int, j: int) -> tuple[int, float, float]:
+    """A trip's connecting step (0 if there is no such trip), its energy in levels, and its cost."""
+    connect = k + battery.steps_away[k, i, j] + 1
+    if connect == k + 1 or connect >= len(battery.allowed) or not battery.allowed[connect, j]:
+        return 0, 0.0, 0.0
+    km = battery.km[k, i, j]
+    cost = battery.cost_per_move + km * battery.cost_per_km[k]
+    return connect, km * battery.drive_kwh_per_km / lattice.level_kwh, cost
+
+
+@kernel
+def _follow(
+    battery: Battery, lattice: Lattice, tariff: Tariff, at_end: np.ndarray, to_go: np.ndarray
+) -> Day:
+    """The day that the floor points to, with the energy of trips rounded to whole levels."""
+    steps, stations, levels = to_go.shape
+    no_job = np.full(steps, NO_JOB)
+    day = Day(np.full(steps, ON_ROAD), np.zeros(steps), np.zeros(steps), no_job, np.zeros(steps))
+    after = np.empty(levels)
+    k = battery.first_step
+    level = round((battery.start_kwh - lattice.stored_kwh[0]) / lattice.level_kwh)
+    i = to_go[k, :, level].argmin()
+    owed = 0.0
+    while k < steps:
+        _after_step(battery, lattice, at_end, to_go, k, i, after)
+        best, action = np.inf, 0
+        for a in range(lattice.drop.size):
+            if 0 <= level - lattice.drop[a] < levels:
+                value = tariff.cost[k, i, a] + after[level - lattice.drop[a]]
+                if value < best:
+                    best, action = value, a
+        level -= lattice.drop[action]
+        day.station[k], day.job[k] = i, tariff.job[k, i, action]
+        if day.job[k] == NO_JOB:
+            day.p_kw[k], day.q_kvar[k] = lattice.p_kw[action], tariff.q_kvar[k, i, action]
+        else:
+            day.job_kw[k] = lattice.p_kw[action]
+
+        best = to_go[k + 1, i, level] if k + 1 < steps else 0.0
+        next_step, destination, used = k + 1, i, 0.0
+        for j in range(stations):
+            connect, drop, cost = _trip(battery, lattice, k, i, j)
+            if connect > 0:
+                arrival = max(level - int(drop), 0)
+                below = to_go[connect, j, max(arrival - 1, 0)]
+                value = cost + (1 - drop % 1) * to_go[connect, j, arrival] + drop % 1 * below
+                if value < best:
+                    best, next_step, destination, used = value, connect, j, drop
+        paid = min(round(owed + used), level)
+        k, i, level, owed = next_step, destination, level - paid, owed + used - paid
+    return day

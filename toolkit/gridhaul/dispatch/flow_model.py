@@ -1,7 +1,6 @@
 """The flow MILP: each unit is one unit of flow through a network of (step, station).
 
-Its relaxation is far tighter than the paper's. With the routes and the direction of power given,
-nothing whole-numbered is left, and what remains is a small LP that sets continuous power.
+Its relaxation is far tighter than the paper's.
 """
 
 from collections import defaultdict
@@ -15,17 +14,14 @@ from pyomo.core import Binary, ConcreteModel, ConstraintList, Expression, Object
 
 from gridhaul.dispatch.battery_model import Switches, add_batteries, add_inverters, read_powers
 from gridhaul.dispatch.feeder_model import add_feeder
-from gridhaul.dispatch.objective import days_of, marginal_costs, row_slack, usage_of
+from gridhaul.dispatch.objective import row_slack
+from gridhaul.dispatch.power import modes_of
 from gridhaul.dispatch.problem import Problem
 from gridhaul.dispatch.route_model import add_routes, possible_trips, read_itineraries
-from gridhaul.dispatch.solver import run
-from gridhaul.dispatch.stop import Stop
-from gridhaul.schedule import NO_JOB, ON_ROAD, Schedule
-import os
+from gridhaul.schedule import ON_ROAD, Schedule
+
 # Points of contact of the tangent cuts, as multiples of the strongest unit's power.
-_TANGENTS_NEAR = np.array(eval(os.environ.get("TN","[0.02, 0.07, 0.25]")))
-_TANGENTS_WIDE = np.geomspace(0.02, 2.5, 12)
-_IDLE_COST = 1e-9  # per kW, so that power which gains nothing stays at 0
+_TANGENTS = np.geomspace(0.02, 2.5, 12)
 
 
 @dataclass(frozen=True)
@@ -42,8 +38,8 @@ class FlowModel:
         limits. It never lies above the cost of a plan that relieves as much.
         """
         model = self.pyomo
-        injection = usage_of(problem, days_of(near)).injection
-        add_feeder(model, problem, injection, _TANGENTS_WIDE, elastic=True)
+        injection = problem.injection(near)
+        add_feeder(model, problem, injection, _TANGENTS, elastic=True)
         model.del_component("inverters")
         add_inverters(model, problem, self.switches, near, inside=False)
         unrelieved = np.maximum(-row_slack(problem.rows, injection), 0.0) @ problem.rows.relief
@@ -53,7 +49,7 @@ class FlowModel:
     def start_from(self, problem: Problem, schedule: Schedule) -> None:
         """Set the binary variables to a schedule, as a start for the solver."""
         model, stations = self.pyomo, problem.station_names
-        modes = _modes_of(problem, schedule)
+        modes = modes_of(problem, schedule)
         chosen = {
             "at": set(),
             "trip": set(),
@@ -146,7 +142,9 @@ def _add_modes(model: ConcreteModel, problem: Problem, switches: Switches) -> No
     places = [place for place in model.at if batteries[place[0]].powered[place[1]]]
     open_jobs = defaultdict(list)
     for job, k in np.argwhere(problem.jobs.demand_kw > 0).tolist():
-        open_jobs[k, problem.station_names[problem.jobs.station[job]]].append(problem.job_names[job])
+        open_jobs[k, problem.station_names[problem.jobs.station[job]]].append(
+            problem.job_names[job]
+        )
     model.discharging = Var(places, within=Binary)
     duties = [(unit, k, job) for unit, k, station in places for job in open_jobs[k, station]]
     model.serving = Var(duties, within=Binary)
@@ -158,46 +156,3 @@ def _add_modes(model: ConcreteModel, problem: Problem, switches: Switches) -> No
         switches.charging[place] = model.at[place] - model.discharging[place] - serving
         model.modes.add(switches.charging[place] >= 0)
     switches.serving.update(model.serving.items())
-
-
-def set_power(problem: Problem, schedule: Schedule, solver: str, stop: Stop) -> Schedule:
-    """The best continuous power near a schedule's, on its routes and in its directions.
-
-    Gives back the schedule itself if the LP has no solution in time.
-    """
-    model, switches = ConcreteModel("power"), _modes_of(problem, schedule)
-    if not switches.charging and not switches.serving:
-        return schedule
-    add_batteries(model, problem, switches)
-    add_inverters(model, problem, switches, schedule, inside=True)
-    injection = usage_of(problem, days_of(schedule)).injection
-    add_feeder(model, problem, injection, _TANGENTS_NEAR, elastic=True)
-    cost = model.feeder.cost + model.feeder.penalty + model.wear_cost + model.unserved_cost
-    cost += _IDLE_COST * quicksum([*model.charge_kw.values(), *model.discharge_kw.values()])
-    # Costs per kW are tiny beside a solver's tolerances.
-    model.cost = Objective(expr=1000 * cost)
-    outcome = run(model, solver, stop)
-    if not (outcome.found and outcome.finished):
-        return schedule
-    return read_powers(model, problem, schedule.station)
-
-
-def _modes_of(problem: Problem, schedule: Schedule) -> Switches:
-    """The schedule's choices as constants. An idle unit faces the way that looks more useful."""
-    switches = Switches()
-    slope = marginal_costs(problem.grid, usage_of(problem, days_of(schedule)).injection)
-    for index, (unit, battery) in enumerate(zip(problem.unit_names, problem.batteries, strict=True)):
-        station, p_kw = schedule.station[index], schedule.p_kw[index]
-        steps = battery.first_step + np.flatnonzero(station[battery.first_step :] != ON_ROAD)
-        usual_slope = slope[steps, station[steps]].mean()
-        for k, connect in pairwise(steps.tolist()):
-            km = battery.km[k, station[k], station[connect]]
-            switches.drive_kwh[unit, k + 1] = km * battery.drive_kwh_per_km
-        for k in steps[battery.powered[steps]].tolist():
-            if (job := schedule.job[index, k]) != NO_JOB:
-                switches.serving[unit, k, problem.job_names[job]] = 1
-                continue
-            feeds = p_kw[k] > 0 if p_kw[k] else slope[k, station[k]] < usual_slope
-            place = (unit, k, problem.station_names[station[k]])
-            switches.discharging[place], switches.charging[place] = int(feeds), int(not feeds)
-    return switches

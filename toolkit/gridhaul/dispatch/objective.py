@@ -137,7 +137,9 @@ def _shared_score(
     slack = row_slack(rows, usage.injection)
     for row in range(slack.size):
         excess = max(-slack[row] - _ROUNDING, 0.0)
-        if rows.relief[row]:
+        if rows.stiffness[row] > 0:
+            cost += rows.stiffness[row] * excess**2 / 2
+        elif rows.relief[row]:
             unrelieved += excess
         else:
             broken += excess

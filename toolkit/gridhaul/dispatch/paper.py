@@ -84,4 +84,6 @@ def _add_one_direction(model: ConcreteModel, problem: Problem) -> None:
             places = [(unit, k, problem.station_names[i]) for i in np.flatnonzero(allowed)]
             w, rating_kw = model.discharging[unit, k], battery.power_kw
             model.direction.add(quicksum(model.discharge_kw[at] for at in places) <= rating_kw * w)
-            model.direction.add(quicksum(model.charge_kw[at] for at in places) <= rating_kw * (1 - w))
+            model.direction.add(
+                quicksum(model.charge_kw[at] for at in places) <= rating_kw * (1 - w)
+            )

@@ -11,6 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gridhaul.schedule import Schedule
+
 # How much more a broken rule weighs than the same amount of overload left unrelieved.
 _RULE_OVER_RELIEF = 1e4
 
@@ -40,9 +42,13 @@ class Battery(NamedTuple):
 
     @property
     def most_kvar(self) -> float:
+        return float(self.kvar_room(np.array([0.0, self.power_kw])).max())
+
+    def kvar_room(self, p_kw: np.ndarray) -> np.ndarray:
+        """The most reactive power, either way, at each active power."""
         if np.isfinite(self.inverter_kva):
-            return self.inverter_kva
-        return self.power_kw * self.kvar_per_kw
+            return np.sqrt(np.maximum(self.inverter_kva**2 - p_kw**2, 0.0))
+        return np.abs(p_kw) * self.kvar_per_kw
 
 
 class GridCost(NamedTuple):
@@ -63,6 +69,7 @@ class Rows(NamedTuple):
     coefficients: np.ndarray  # [row, 2N]
     bound: np.ndarray  # [row]
     relief: np.ndarray  # [row], True: to be met as far as the fleet can, rather than a rule
+    stiffness: np.ndarray  # [row], above 0: the row gives way, at stiffness * excess**2 / 2
 
 
 class Jobs(NamedTuple):
@@ -94,6 +101,9 @@ class Problem:
     @property
     def station_count(self) -> int:
         return self.bays.shape[1]
+
+    def injection(self, schedule: Schedule) -> np.ndarray:
+        return np.hstack(schedule.injections(self.station_count))
 
     @cached_property
     def row_start(self) -> np.ndarray:
@@ -132,6 +142,10 @@ class Problem:
     @cached_property
     def row_weight(self) -> np.ndarray:
         return np.where(self.rows.relief, self.relief_weight, self.rule_weight)
+
+    @cached_property
+    def has_routes_to_choose(self) -> bool:
+        return any((battery.allowed.sum(axis=1) > 1).any() for battery, _ in self.equal_units)
 
     @cached_property
     def equal_units(self) -> tuple[tuple[Battery, int], ...]:

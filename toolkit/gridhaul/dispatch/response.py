@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridhaul.dispatch.problem import Battery
+from gridhaul.dispatch.problem import Battery, Jobs
 from gridhaul.jit import inline_kernel, kernel
 from gridhaul.schedule import NO_JOB, ON_ROAD
 
@@ -21,7 +21,7 @@ _TIE = 1e-9  # A move or an action must gain this much to beat doing nothing.
 _ON_LEVEL = 1e-7  # Of a level: nearer than this counts as on it.
 # Columns of a table of actions, and of a table of the limits at one station.
 _DRAW_KWH, _COST, _KW, _KVAR, _JOB = range(5)
-_PER_KW, _PER_KVAR, _SLACK, _WEIGHT = range(4)
+_PER_KW, _PER_KVAR, _SLACK, _WEIGHT, _STIFFNESS = range(5)
 
 
 class Surroundings(NamedTuple):
@@ -34,10 +34,9 @@ class Surroundings(NamedTuple):
     row_coefficients: np.ndarray
     row_slack: np.ndarray
     row_weight: np.ndarray
-    bay_price: np.ndarray  # [K, N], for being connected
-    job_station: np.ndarray  # [job]
-    job_demand_kw: np.ndarray  # [job, K], still unserved
-    job_value_per_kwh: np.ndarray  # [job, K]
+    row_stiffness: np.ndarray
+    bay_price: np.ndarray  # [K, N], for being connected where no bay is free
+    jobs: Jobs  # with the demand that is still unserved
     rule_weight: float
 
 
@@ -74,9 +73,9 @@ def best_day(
 ) -> tuple[bool, Day]:
     """Whether any itinerary keeps to `allowed`, and if so the cheapest day on the lattice."""
     level_kwh = max(battery.max_kwh - battery.min_kwh, 1e-9) / max(levels - 1, 1)
-    job_count = around.job_station.size
+    job_count = around.jobs.station.size
     actions = np.empty(((2 + job_count) * (levels + 3) + 5, 5))
-    limits = np.empty((np.diff(around.row_start).max(), 4))
+    limits = np.empty((np.diff(around.row_start).max(), 5))
     to_go = _costs_to_go(battery, allowed, around, levels, level_kwh, actions, limits)
     return _follow(battery, allowed, around, to_go, level_kwh, actions, limits)
 
@@ -192,13 +191,13 @@ def _list_actions(
         near = _gather_limits(battery, around, k, i, limits)
         count = _add_draws_at_limits(battery, around, k, i, actions, count, limits, near)
         _price_feeder_actions(battery, around, k, i, actions, count, limits, near)
-        for job in range(around.job_station.size):
-            demand_kw = around.job_demand_kw[job, k]
-            if around.job_station[job] != i or demand_kw <= 1e-9:
+        for job in range(around.jobs.station.size):
+            demand_kw = around.jobs.demand_kw[job, k]
+            if around.jobs.station[job] != i or demand_kw <= 1e-9:
                 continue
             most = min(demand_kw * hours / battery.discharge_efficiency, high)
             first, count = count, _add_draws(actions, count, 0.0, most, offset_kwh, level_kwh, job)
-            net_cost = battery.wear_per_kwh - around.job_value_per_kwh[job, k]
+            net_cost = battery.wear_per_kwh - around.jobs.value_per_kwh[job]
             for a in range(first, count):
                 served_kwh = actions[a, _DRAW_KWH] * battery.discharge_efficiency
                 actions[a, _KW], actions[a, _KVAR] = served_kwh / hours, 0.0
@@ -230,7 +229,9 @@ def _add_draws(
 
 
 @inline_kernel
-def _gather_limits(battery: Battery, around: Surroundings, k: int, i: int, limits: np.ndarray) -> int:
+def _gather_limits(
+    battery: Battery, around: Surroundings, k: int, i: int, limits: np.ndarray
+) -> int:
     """Fill in the limits that the unit could break at station i in step k, and count them."""
     iq = i + around.bay_price.shape[1]
     by_inverter = math.isfinite(battery.inverter_kva)
@@ -242,6 +243,7 @@ def _gather_limits(battery: Battery, around: Surroundings, k: int, i: int, limit
             limits[count, _PER_KW], limits[count, _PER_KVAR] = per_kw, per_kvar
             limits[count, _SLACK] = around.row_slack[row]
             limits[count, _WEIGHT] = around.row_weight[row]
+            limits[count, _STIFFNESS] = around.row_stiffness[row]
             count += 1
     return count
 
@@ -302,38 +304,57 @@ def _price_feeder_actions(
             room = math.sqrt(max(battery.inverter_kva**2 - p * p, 0.0))
         else:
             room = abs(p) * battery.kvar_per_kw
-        q = min(max(-(slope_q + pq * p) / (qq + 1e-30), -room), room)
-        penalty = 0.0
-        if near > 0:
-            q, penalty = _within_limits(limits, near, p, q, room)
+        q, penalty = _best_kvar(limits, near, p, slope_q + pq * p, qq + 1e-30, room)
         feeder = p * (slope_p + pp * p / 2 + pq * q) + q * (slope_q + qq * q / 2)
         wear = battery.wear_per_kwh * max(p, 0.0) * hours
         actions[a, _KW], actions[a, _KVAR], actions[a, _COST] = p, q, feeder + wear + penalty
 
 
 @inline_kernel
-def _within_limits(
-    limits: np.ndarray, count: int, p: float, q: float, room: float
+def _best_kvar(
+    limits: np.ndarray, count: int, p: float, slope: float, curvature: float, room: float
 ) -> tuple[float, float]:
-    """The kvar nearest q that keeps the limits or least breaks them, and the change in penalty."""
+    """The cheapest kvar that keeps the limits or least breaks them, and the change in penalty."""
+    q = min(max(-slope / curvature, -room), room)
+    if count == 0:
+        return q, 0.0
     low, high = -room, room
-    for row in range(count):
-        per_kvar = limits[row, _PER_KVAR]
-        slack = limits[row, _SLACK] - limits[row, _PER_KW] * p
-        if per_kvar > 0:
-            high = min(high, max(slack / per_kvar, -room))
-        elif per_kvar < 0:
-            low = max(low, min(slack / per_kvar, room))
+    for _ in range(3):  # Newton steps on the limits that give way
+        pull, hold = slope, curvature
+        for row in range(count):
+            per_kvar, stiffness = limits[row, _PER_KVAR], limits[row, _STIFFNESS]
+            slack = limits[row, _SLACK] - limits[row, _PER_KW] * p
+            if stiffness > 0:
+                if per_kvar * q > slack:
+                    pull -= stiffness * per_kvar * slack
+                    hold += stiffness * per_kvar**2
+            elif per_kvar > 0:
+                high = min(high, max(slack / per_kvar, -room))
+            elif per_kvar < 0:
+                low = max(low, min(slack / per_kvar, room))
+        earlier, q = q, min(max(-pull / hold, -room), room)
+        if q == earlier:
+            break
     if low <= high:
-        low = high = min(max(q, low), high)
-    at_low, at_high = 0.0, 0.0
+        q = min(max(q, low), high)
+        return q, _penalty(limits, count, p, q)
+    at_low, at_high = _penalty(limits, count, p, low), _penalty(limits, count, p, high)
+    return (low, at_low) if at_low <= at_high else (high, at_high)
+
+
+@inline_kernel
+def _penalty(limits: np.ndarray, count: int, p: float, q: float) -> float:
+    """What the unit's power adds to the price of broken limits."""
+    added = 0.0
     for row in range(count):
         without_unit = max(-limits[row, _SLACK], 0.0)
-        excess = limits[row, _PER_KW] * p - limits[row, _SLACK]
-        per_kvar, weight = limits[row, _PER_KVAR], limits[row, _WEIGHT]
-        at_low += weight * (max(excess + per_kvar * low, 0.0) - without_unit)
-        at_high += weight * (max(excess + per_kvar * high, 0.0) - without_unit)
-    return (low, at_low) if at_low <= at_high else (high, at_high)
+        use = limits[row, _PER_KW] * p + limits[row, _PER_KVAR] * q
+        excess = max(use - limits[row, _SLACK], 0.0)
+        if limits[row, _STIFFNESS] > 0:
+            added += limits[row, _STIFFNESS] * (excess**2 - without_unit**2) / 2
+        else:
+            added += limits[row, _WEIGHT] * (excess - without_unit)
+    return added
 
 
 @inline_kernel

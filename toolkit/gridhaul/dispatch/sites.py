@@ -79,7 +79,7 @@ def _order(before: Sites, after: Sites) -> list[int]:
 def _placed(
     drafts: list[Draft], weights: np.ndarray, sites: Sites, order: list[int]
 ) -> tuple[list[Draft], float]:
-    """Each day after the units in `order` have answered from their sites, and the weighted total."""
+    """Each day after the units in `order` have answered from their sites, and the total."""
     drafts = [draft.copy() for draft in drafts]
     for draft in drafts:
         for unit, site in enumerate(sites):

@@ -20,6 +20,16 @@ _GAP_OPTIONS = {
     "scip": "limits/gap",
     "xpress": "miprelstop",
 }
+# A brief look at a MILP starts from a good plan, so HiGHS's own hunt for one would be wasted.
+_BRIEF_MILP = {
+    "mip_allow_restart": False,
+    "mip_heuristic_effort": 0.0,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_pscost_minreliable": 0,
+}
 # Pyomo redirects the process's output while it solves, which two threads cannot both do.
 _ONE_SOLVE = threading.Lock()
 
@@ -70,7 +80,7 @@ def _run_highs(
     highs.set_instance(model)
     options: dict[str, Any] = {"output_flag": False, "random_seed": seed % 2**31}
     if node_limit is not None:
-        options["mip_max_nodes"] = node_limit
+        options |= _BRIEF_MILP | {"mip_max_nodes": node_limit}
     for check in highs.config.auto_updates:
         highs.config.auto_updates[check] = False  # The model was handed over a moment ago.
     # Left alone, Ctrl-C would lose the incumbent. Pyomo offers no public way to cancel.

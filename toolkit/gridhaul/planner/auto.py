@@ -1,13 +1,14 @@
 """Gridhaul's own method: search for routes, set their power by LP, and prove it in AC."""
 
 import logging
+from collections.abc import Callable
 
 import numpy as np
 
-from gridhaul.dispatch.objective import score
+from gridhaul.dispatch.objective import row_slack, score
 from gridhaul.dispatch.problem import Problem
 from gridhaul.dispatch.reach import check_reach
-from gridhaul.dispatch.search import first_schedule, improve, settle
+from gridhaul.dispatch.search import first_schedule, improve, improve_across_limits, settle
 from gridhaul.dispatch.stop import Stop
 from gridhaul.planner.options import Options
 from gridhaul.planner.trials import Trial, Trials, scaled
@@ -16,8 +17,11 @@ from gridhaul.schedule import ON_ROAD, Schedule
 log = logging.getLogger(__name__)
 
 _SEARCH_SHARE = 0.6  # of the time limit; the rest is for setting power and for the bound
+_MOST_ROUNDS = 5
 _MOST_REFITS = 12
 _KEEPS_LIMITS = 0.02  # tolerances past a limit, summed, that count as none
+
+Search = Callable[[Problem, Schedule, np.random.Generator, Stop], tuple[Schedule, bool]]
 
 
 def search_and_prove(
@@ -33,16 +37,43 @@ def search_and_prove(
     schedule = given.schedule if given and trials.beats(given, first) else first.schedule
 
     random = np.random.default_rng(options.seed)
-    while not searching.due():
-        schedule, gained = improve(trials.refit(schedule), schedule, random, searching)
-        log.info("Searching for routes: the cost is %.2f", trials.replay(schedule).audit.cost)
-        if not gained:
-            break
+    # Beside the weight of relief, a limit that gives way would count for nothing.
+    pliant = _at_a_limit(problem, schedule) and not problem.rows.relief.any()
+    search = improve_across_limits if pliant else improve
+    schedule = _search(trials, search, schedule, random, searching)
+    found = prove(trials, schedule, options, stop)
+    if pliant and (found is None or trials.beats(trials.best or found, found)):
+        schedule = _search(trials, improve, (trials.best or first).schedule, random, searching)
+        firm = prove(trials, schedule, options, stop)
+        found = firm if firm and trials.beats(firm, found) else found
 
-    found = prove(trials, schedule, options, stop) or trials.best or _retreat(trials, schedule)
-    if given and found and not trials.beats(found, given) and given.audit.valid:
+    if found is None or stop.cut_in:
+        found = trials.best or _retreat(trials, schedule)
+    if given and given.audit.valid and not (found and trials.beats(found, given)):
         return given
     return found
+
+
+def _search(
+    trials: Trials, search: Search, schedule: Schedule, random: np.random.Generator, stop: Stop
+) -> Schedule:
+    """Search and refit in rounds, until one gains little."""
+    for round_number in range(_MOST_ROUNDS):
+        if stop.due():
+            break
+        problem = trials.refit(schedule)
+        schedule, gained = search(problem, schedule, random, stop)
+        trials.replay(schedule)
+        if trials.best is not None:
+            log.info("Searching for routes: the best so far costs %.2f", trials.best.audit.cost)
+        if not problem.has_routes_to_choose or (not gained and round_number > 0):
+            break
+    return schedule
+
+
+def _at_a_limit(problem: Problem, schedule: Schedule) -> bool:
+    injection = problem.injection(schedule)
+    return bool((row_slack(problem.rows, injection) < 0.1).any())
 
 
 def _obeys(problem: Problem, schedule: Schedule) -> bool:
@@ -68,7 +99,7 @@ def prove(trials: Trials, schedule: Schedule, options: Options, stop: Stop) -> T
     for _ in range(_MOST_REFITS):
         if trials.best is not None and stop.due():
             break
-        from gridhaul.dispatch.flow_model import set_power  # Pyomo is slow to import.
+        from gridhaul.dispatch.power import set_power  # Pyomo is slow to import.
 
         log.info("Setting the power, and replaying it in AC")
         problem = trials.refit(schedule)

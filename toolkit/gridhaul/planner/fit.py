@@ -105,6 +105,7 @@ class Fitter:
             np.vstack([part.coefficients for part in parts]),
             bound,
             np.arange(bound.size) >= rule_count,
+            np.zeros(bound.size),
         )
 
     def _station_rows(self) -> StepRows:

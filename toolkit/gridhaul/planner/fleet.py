@@ -54,6 +54,8 @@ def _battery(case: Case, unit: Unit, steps_away: np.ndarray, km: np.ndarray) -> 
     for step, name in ((0, unit.start), (-1, unit.end)):
         if name is not None:
             allowed[step] &= np.arange(stations) == case.station_index(name)
+    if not steps_away.any():
+        allowed[:] = allowed.all(axis=0)  # A unit that cannot drive spends the day at one station.
 
     end_min = max(unit.soc_min, unit.soc_start - unit.soc_end_tolerance, unit.soc_end_min or 0.0)
     end_max = min(unit.soc_max, unit.soc_start + unit.soc_end_tolerance)
@@ -132,7 +134,11 @@ def bays_of(case: Case, freedom: Freedom) -> np.ndarray:
 
 
 def with_history(schedule: Schedule, freedom: Freedom) -> Schedule:
-    """The whole day: the steps before a takeover as they were, and the rest as now planned."""
+    """The whole day: the steps before a takeover as they were, and the rest as now planned.
+
+    Power is rounded as it will be in the plan's files, so that what is audited is what is saved.
+    """
+    schedule = Schedule(*(part.round(6) + 0 for part in vars(schedule).values()))
     if freedom.takeover is None:
         return schedule
     return _spliced(freedom.takeover.past, schedule, freedom.first_step)

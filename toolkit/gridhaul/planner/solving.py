@@ -75,7 +75,7 @@ def _solve(
     least = bound_at(trials, trial, stop) if trial and bound else None
     close = trial and least is not None and relative_gap(trial.audit.cost, least) <= options.gap
 
-    small = choice_count(batteries) <= _SMALL_MILP_CHOICES
+    small = choice_count(batteries) <= _SMALL_MILP_CHOICES and (bound or trial is None)
     if not close and (small or options.method == "milp") and not stop.due():
         from gridhaul.planner.milp import improve_by_milp
 
