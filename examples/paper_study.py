@@ -11,12 +11,15 @@ synthetic, so set the savings side by side, not the absolute figures.
 import argparse
 import sys
 from dataclasses import dataclass
+from itertools import count
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from shapely import LineString
+from shapely.ops import substring
 
 import gridhaul as gh
 from gridhaul.output.style import GRID, INK, MUTED, chart, unit_colour
@@ -88,8 +91,8 @@ def experiment_table(experiment: Experiment, comparison: Comparison) -> str:
     rows = [
         row("Loss and driving (kWh), ours", tuple(ours["loss_kwh"] + ours["drive_kwh"]), ",.0f"),
         row("Loss and driving (kWh), paper", experiment.kwh, ",.0f"),
-        row("Cost, ours", tuple(ours["cost"]), ".1f"),
-        row("Cost, paper", experiment.cost, ".1f"),
+        row("Cost (USD), ours", tuple(ours["cost"]), ".1f"),
+        row("Cost (USD), paper", experiment.cost, ".1f"),
     ]
     if experiment.voltage_rms_pu:
         rows.append(row("V rms (pu), ours", tuple(ours["voltage_rms_pu"]), ".4f", saves=False))
@@ -115,12 +118,17 @@ def sweeps_table(sweeps: dict[str, Sweep]) -> str:
     return f"### Figure 12: size and caps\n\n{markdown(header, rows)}"
 
 
+def add_title(figure: Figure, title: str) -> None:
+    figure.set_layout_engine("constrained", w_pad=0.12, h_pad=0.1)
+    figure.suptitle(title, x=0.012, ha="left", size=14, weight="bold")
+
+
 def schedule_figure(plan: gh.Plan) -> Figure:
     """Figure 6: each unit's station, active and reactive power, and state of charge."""
     hours = np.arange(plan.timeline.steps + 1) * plan.timeline.step_hours
     stations = list(plan.stations["name"])
-    labels = ("Station", "P (kW), feeding up", "Q (kvar)", "State of charge (%)")
-    with chart(10, 7.5, dpi=130, layout="constrained") as figure:
+    labels = ("Station", "P (kW), + feeds the grid", "Q (kvar)", "State of charge (%)")
+    with chart(10, 7.5, dpi=130) as figure:
         grid = figure.subplots(4, len(plan.units), sharex=True, sharey="row", squeeze=False)
         for index, unit in enumerate(plan.units.itertuples()):
             place, active, reactive, charge = grid[:, index]
@@ -144,14 +152,14 @@ def schedule_figure(plan: gh.Plan) -> Figure:
         for axes in grid.flat:
             axes.grid()
         figure.align_ylabels()
-        figure.suptitle("Each unit's day", x=0.01, ha="left", size=14, weight="bold")
+        add_title(figure, "Each unit's day")
     return figure
 
 
 def routes_figure(plan: gh.Plan) -> Figure:
     """Figure 7: the routes on the street grid, with their times."""
     lines = max(plan.trips["unit"].value_counts(), default=0) + 1
-    with chart(10, 5.6 + 0.17 * lines, dpi=130, layout="constrained") as figure:
+    with chart(10, 5.6 + 0.17 * lines, dpi=130) as figure:
         ratios = (5, 0.17 * lines)
         grid = figure.subplots(2, len(plan.units), height_ratios=ratios, squeeze=False)
         for index, name in enumerate(plan.units["name"]):
@@ -167,7 +175,7 @@ def routes_figure(plan: gh.Plan) -> Figure:
             ]
             timetable.text(0.06, 1, "\n".join(rows), family="monospace", va="top")
             timetable.set_axis_off()
-        figure.suptitle("Routes on the street grid", x=0.01, ha="left", size=14, weight="bold")
+        add_title(figure, "Routes on the street grid")
     return figure
 
 
@@ -179,6 +187,7 @@ def draw_streets(axes: Axes, plan: gh.Plan) -> None:
         axes.text(station.lon, station.lat, station.name, ha="center", va="center", bbox=disc)
     axes.set_aspect(1 / np.cos(np.radians(plan.stations["lat"].mean())))
     axes.margins(0.08)
+    axes.set(xlim=axes.get_xlim(), ylim=axes.get_ylim())
     axes.set_axis_off()
 
 
@@ -187,16 +196,21 @@ def draw_trips(axes: Axes, trips: pd.DataFrame, colour: str) -> None:
     numbers = pd.Series(range(1, len(trips) + 1), index=trips.geometry.to_wkb())
     lane = np.ptp(axes.get_ylim()) / 70
     tag = {"boxstyle": "round,pad=0.25", "facecolor": colour, "edgecolor": "white"}
-    for rank, (_, own) in enumerate(numbers.groupby(level=0, sort=False)):
+    drawn: list[LineString] = []
+    for _, own in numbers.groupby(level=0, sort=False):
         route = trips.geometry.iloc[own.iloc[0] - 1]
-        beside = route.offset_curve(-lane * (1 + 0.7 * (rank % 3)), join_style="mitre")
-        axes.plot(*beside.xy, color=colour, linewidth=1.4)
-        tip, tail = (beside.interpolate(beside.length - lanes * lane) for lanes in (3, 5))
+        for out in count():  # Take the innermost lane that no other route runs along.
+            beside = route.offset_curve(-lane * (1 + 1.4 * out), join_style="mitre")
+            if all(beside.intersection(line.buffer(lane / 9)).length < lane for line in drawn):
+                break
+        drawn.append(beside)
+        axes.plot(*substring(beside, 3 * lane, -4 * lane).xy, color=colour, linewidth=1.4)
+        tip, tail = (beside.interpolate(-back * lane).coords[0] for back in (2.5, 4.5))
         arrow = {"arrowstyle": "-|>", "color": colour, "mutation_scale": 14}
-        axes.annotate("", tip.coords[0], tail.coords[0], arrowprops=arrow)
-        spot = beside.interpolate(lane * (7 + 4 * (rank % 3))).coords[0]
+        axes.annotate("", tip, tail, arrowprops=arrow)
+        x, y = beside.interpolate(lane * (9 + 10 * out)).coords[0]
         text = ", ".join(map(str, own))
-        axes.text(*spot, text, color="white", size=8, ha="center", va="center", bbox=tag)
+        axes.text(x, y, text, color="white", size=8, ha="center", va="center", bbox=tag)
 
 
 def run(folder: Path, *, workers: int | None = None, quick: bool = False) -> str:
@@ -227,7 +241,7 @@ def run(folder: Path, *, workers: int | None = None, quick: bool = False) -> str
     schedule_figure(two_units).savefig(folder / "figure-6.png")
     routes_figure(two_units).savefig(folder / "figure-7.png")
     panels = [("", key, sweep.table) for key, sweep in sweeps.items()]
-    panels_chart(panels, "Cost against size and caps", "").savefig(folder / "figure-12.png")
+    panels_chart(panels, "Cost against size and caps", "USD").savefig(folder / "figure-12.png")
     text = "\n\n".join(tables) + "\n"
     (folder / "tables.md").write_text(text, encoding="utf-8")
     return text

@@ -13,7 +13,7 @@ def test_one_command_remakes_every_table_and_figure(tmp_path, monkeypatch, capsy
     printed = capsys.readouterr().out
     for title in ("Table V:", "Table VII:", "Table VIII:", "Table IX:", "Figure 12:"):
         assert f"### {title}" in printed
-    assert "| Cost, paper | 59.1 | 70.3 | 77.7 | 124.1 | 15.9% | 23.9% |" in printed
+    assert "| Cost (USD), paper | 59.1 | 70.3 | 77.7 | 124.1 | 15.9% | 23.9% |" in printed
     assert "nan" not in printed
     assert (tmp_path / "tables.md").read_text(encoding="utf-8") == printed
     for number in (6, 7, 12):

@@ -217,9 +217,10 @@ def _report(comparison: Comparison) -> Report:
         shown["Unserved (kWh)"] = figures(table["unserved_kwh"])
 
     cost = table.set_index("strategy")["cost"]
+    others = {"stationary": "stationary units", "pev": "plug-in cars", "none": "no storage"}
     sentences = [
         f"The mobile fleet saves {saving(cost['mobile'], cost[name], currency)} against {other}."
-        for name, other in (("stationary", "stationary units"), ("none", "no storage"))
+        for name, other in others.items()
         if pd.notna(cost[name])
     ]
     sentences.append(comparison.siting)

@@ -66,8 +66,8 @@ def _loss(axes: Axes, plans: Mapping[str, Plan]) -> None:
     loss_kw = {strategy: plan.steps["loss_kw"] for strategy, plan in plans.items()}
     loss_kw["none"] = mobile.steps["loss_kw_without_storage"]
     for rank, (strategy, values) in enumerate(loss_kw.items()):
-        look = {"color": COLOURS[strategy], "linewidth": 1.5, "zorder": 9 - rank}
-        axes.stairs(values, dates.date2num(edges), baseline=None, label=LABELS[strategy], **look)
+        line = axes.stairs(values, dates.date2num(edges), baseline=None, label=LABELS[strategy])
+        line.set(edgecolor=COLOURS[strategy], linewidth=1.5, zorder=9 - rank)
 
     form = "%a %H:%M" if Clock(mobile.timeline).several_days else "%H:%M"
     axes.xaxis.set_major_locator(dates.AutoDateLocator(tz=edges.tz, minticks=4, maxticks=10))

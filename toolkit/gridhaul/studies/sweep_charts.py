@@ -6,10 +6,11 @@ import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from gridhaul.output.style import MUTED, chart
-from gridhaul.output.wording import shortened
+from gridhaul.output.wording import MINUS, shortened
 from gridhaul.studies.report import COLOURS, DOTS_PER_INCH, LABELS, with_unit
 from gridhaul.studies.variants import describe, shown
 
@@ -57,7 +58,7 @@ def panels_chart(
         grid = drawing.add_gridspec(2 * rows, columns, height_ratios=[2.4, 1] * rows)
         for index, (caption, key, table) in enumerate(panels):
             row, column = divmod(index, columns)
-            first = drawing.axes[:2] or [None, None]
+            first: list[Any] = drawing.axes[:2] or [None, None]
             cost = drawing.add_subplot(grid[2 * row, column], sharey=first[0])
             distance = drawing.add_subplot(grid[2 * row + 1, column], sharey=first[1], sharex=cost)
             _against_key(cost, distance, table, key)
@@ -66,13 +67,15 @@ def panels_chart(
                 axes.set_ylabel(label if column == 0 else "")
                 axes.tick_params(labelleft=column == 0)
         drawing.axes[1].set_ylim(0, 1.15 * max(drawing.axes[1].get_ylim()[1], 1))
+        handles, labels = drawing.axes[0].get_legend_handles_labels()
+        drawing.legend(handles, labels, loc="outside lower center", ncols=len(labels))
         _finish(drawing, title)
     return drawing
 
 
 def days_chart(table: pd.DataFrame, title: str, currency: str) -> Figure:
     """Each day's cost, the savings as they add up, and the distance driven."""
-    from matplotlib import dates, ticker
+    from matplotlib import dates
 
     days = pd.to_datetime(table["date"])
     marked = len(table) <= _MOST_MARKED
@@ -90,7 +93,8 @@ def days_chart(table: pd.DataFrame, title: str, currency: str) -> Figure:
             saved.plot(days[both.index], total, **look)
         saved.set_title(with_unit("Saved so far by the mobile fleet", currency))
         saved.axhline(0, color=MUTED, linewidth=0.8)
-        saved.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderaxespad=0)
+        for axes in (cost, saved):
+            axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, borderaxespad=0)
 
         width = 0.6 if marked else 1
         distance.bar(days, table["drive_km"].fillna(0), width, color=COLOURS["mobile"])
@@ -99,31 +103,38 @@ def days_chart(table: pd.DataFrame, title: str, currency: str) -> Figure:
             distance.set_xticks(days[:: math.ceil(len(days) / 10)])
         distance.xaxis.set_major_formatter(dates.DateFormatter("%d %b" if marked else "%d %b\n%Y"))
         distance.margins(x=0.01)
-        saved.yaxis.set_major_formatter(ticker.StrMethodFormatter("{x:,.10g}"))
         _finish(drawing, title)
     return drawing
 
 
 def _against_key(cost: Axes, distance: Axes, table: pd.DataFrame, key: str) -> None:
-    values = table[key]
-    is_scale = values.dtype.kind in "if" and values.notna().all()
-    if is_scale:
-        table = table.sort_values(key)
-    x = table[key] if is_scale else range(len(table))
-    # A line between two choices would suggest that something lies between them.
-    joined = {} if is_scale else {"linestyle": ""}
-    for strategy, column in _COSTS.items():
-        cost.plot(x, table[column], **_look(strategy) | joined)
-    distance.plot(x, table["drive_km"], **_look("mobile") | joined, clip_on=False)
-    if is_scale:
-        distance.locator_params(axis="x", nbins=5, integer=values.dtype.kind == "i")
+    if table[key].dtype.kind in "if" and table[key].notna().all():
+        _along_a_scale(cost, distance, table.sort_values(key), key)
     else:
-        distance.set_xticks(x, [shortened(shown(value), 24) for value in values])
-        distance.set_xlim(-0.5, len(table) - 0.5)
-        if len(table) > 3:
-            distance.tick_params(axis="x", labelrotation=30, labelrotation_mode="xtick")
+        _side_by_side(cost, distance, table, key)
     cost.tick_params(labelbottom=False)
     distance.set_xlabel(_AXIS_NAMES.get(key, shortened(key, 40)))
+
+
+def _along_a_scale(cost: Axes, distance: Axes, table: pd.DataFrame, key: str) -> None:
+    for strategy, column in _COSTS.items():
+        cost.plot(table[key], table[column], **_look(strategy))
+    distance.plot(table[key], table["drive_km"], **_look("mobile"), clip_on=False)
+    distance.locator_params(axis="x", nbins=5, integer=table[key].dtype.kind == "i")
+    distance.xaxis.set_major_formatter(_tick)
+
+
+def _side_by_side(cost: Axes, distance: Axes, table: pd.DataFrame, key: str) -> None:
+    """Bars, since a line between two choices would suggest that something lies between them."""
+    places, width = np.arange(len(table)), 0.22
+    for shift, (strategy, column) in enumerate(_COSTS.items(), start=-1):
+        colour, label = COLOURS[strategy], LABELS[strategy]
+        cost.bar(places + shift * width, table[column], 0.92 * width, color=colour, label=label)
+    distance.bar(places, table["drive_km"], width, color=COLOURS["mobile"])
+    distance.set_xticks(places, [shortened(shown(value), 24) for value in table[key]])
+    distance.set_xlim(-0.5, len(table) - 0.5)
+    if len(table) > 3:
+        distance.tick_params(axis="x", labelrotation=30, labelrotation_mode="xtick")
 
 
 def _look(strategy: str) -> dict[str, Any]:
@@ -138,11 +149,14 @@ def _look(strategy: str) -> dict[str, Any]:
     }
 
 
+def _tick(value: float, _position: float) -> str:
+    return f"{round(value, 9) + 0.0:,.10g}".replace("-", MINUS)
+
+
 def _finish(drawing: Figure, title: str) -> None:
     for axes in drawing.axes:
         axes.grid(axis="y")
+        axes.yaxis.set_major_formatter(_tick)
     drawing.get_layout_engine().set(w_pad=0.12, h_pad=0.08)  # type: ignore[union-attr, call-arg]
     drawing.suptitle(shortened(title, 80), x=0.015, ha="left", size=14, weight="bold")
-    handles, labels = drawing.axes[0].get_legend_handles_labels()
-    drawing.legend(handles, labels, loc="outside lower center", ncols=len(labels))
     drawing.align_ylabels()

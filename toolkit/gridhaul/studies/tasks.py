@@ -67,30 +67,30 @@ def plan_point(cases: Sequence[Case], options: Options, known: Sequence[Result] 
     `known` are results whose plans are allowed here too. The cheapest are started from.
     """
     (case,) = cases
-    parked = without_wheels(case)
-    result: Result = {"cost_stationary": math.nan, "sites": ""}
-    try:
-        start = _cheapest(known, ["stationary"])
-        stationary = _valid(solve_to_end(parked, options, parked=True, start=start, bound=False))
-    except NoPlanError:
-        stationary = None  # Some days can only be done on wheels.
-    else:
-        result = {
-            "cost_stationary": float(stationary.audit.cost),
-            "sites": placed(site_names(parked, stationary), most=len(case.units)),
-            "stationary": _packed(stationary.schedule),
-        }
-
-    start = _cheapest([*known, result], ["mobile", "stationary"])
+    stationary = _plan_parked(without_wheels(case), options, known)
+    start = _cheapest([*known, stationary], ["mobile", "stationary"])
     mobile = _valid(solve_to_end(case, options, start=start))
-    cut_short = stationary is not None and stationary.status == "stopped"
-    return result | {
+    return stationary | {
         "cost": float(mobile.audit.cost),
         "cost_without_storage": mobile.audit.cost_without_storage,
         "drive_km": mobile.audit.ledger["drive_km"],
         "gap": math.nan if mobile.gap is None else mobile.gap,
-        "status": "stopped" if cut_short else mobile.status,
+        "status": "stopped" if stationary.get("status") == "stopped" else mobile.status,
         "mobile": _packed(mobile.schedule),
+    }
+
+
+def _plan_parked(case: Case, options: Options, known: Sequence[Result]) -> Result:
+    start = _cheapest(known, ["stationary"])
+    try:
+        parked = _valid(solve_to_end(case, options, parked=True, start=start, bound=False))
+    except NoPlanError:
+        return {"cost_stationary": math.nan}  # Some days can only be done on wheels.
+    return {
+        "cost_stationary": float(parked.audit.cost),
+        "sites": placed(site_names(case, parked), most=len(case.units)),
+        "status": parked.status,
+        "stationary": _packed(parked.schedule),
     }
 
 
