@@ -73,7 +73,7 @@ def test_the_strips_follow_the_slider_and_move_it(show, busy_plan):
     assert reader.text("#gh-time") == "06:52"
     row = busy_plan.dispatch.query("unit == 'U1' and step == 3").iloc[0]
     assert reader.text(".gh-unit-row .gh-reading").startswith(f"Feeding {row.p_kw:.0f} kW")
-    cursor = track.evaluate("node => parseFloat(getComputedStyle(node, '::after').left) + 1")
+    cursor = reader.boxes(".gh-cursor")[0]["x"] + 1 - box["x"]
     assert cursor / box["width"] == pytest.approx(3.5 / 12, abs=0.003)
 
     drive = reader.boxes(".gh-drive")[0]

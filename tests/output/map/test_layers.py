@@ -143,6 +143,13 @@ def test_a_schematic_is_marked_and_real_roads_are_credited(show, busy_plan, real
     assert ("OpenStreetMap contributors" in reader.text(".leaflet-control-attribution")) == real
 
 
+@pytest.mark.parametrize("prices", [[-20] * 12, [-50, 80] * 6, [0] * 12])
+def test_prices_of_any_sign_stay_in_their_row(show, busy_plan, prices):
+    reader = show(dataclasses.replace(busy_plan, steps=busy_plan.steps.assign(price=prices)).map())
+    row, area = reader.boxes(".gh-series-row")[-1], reader.boxes(".gh-without")[-1]
+    assert row["top"] <= area["top"] <= area["bottom"] <= row["bottom"]
+
+
 def test_street_names_are_written_and_can_be_hidden(show, busy_plan):
     reader = show(busy_plan.map())
     inked = """canvas => canvas.getContext('2d')

@@ -4,7 +4,7 @@
 const RAMP = ["#440154", "#443983", "#31688e", "#21918c", "#35b779", "#7ad151"];
 const SHADES = 32;
 const UNMEASURED = "#8d959d";
-const HALO = { outside: "#ff7a8a", relieved: "#a5dcff" };
+const HALO = { outside: "#f75f75", relieved: "#a5dcff" };
 
 function rampColour(share) {
   const position = share * (RAMP.length - 1);

@@ -137,9 +137,10 @@ class Shapes {
 
   /** The shapes within some pixels of a place, nearest first. */
   near(latlng, zoom, pixels) {
-    const reach = pixels / pixelsPerWorld(zoom);
-    const x = worldX(latlng.lng);
-    const y = worldY(latlng.lat);
+    return this.within(worldX(latlng.lng), worldY(latlng.lat), pixels / pixelsPerWorld(zoom));
+  }
+
+  within(x, y, reach) {
     const box = { left: x - reach, right: x + reach, top: y - reach, bottom: y + reach };
     const found = [];
     for (let shape = 0; shape < this.count; shape++) {

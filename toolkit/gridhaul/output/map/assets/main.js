@@ -47,7 +47,7 @@ function build(map, data) {
   byId("stage").classList.toggle("gh-crowded", page.crowded);
   const stations = addStations(page);
   const trucks = data.plan && addTrucks(page);
-  const names = addStreetNames(page, roads);
+  const names = addStreetNames(page, roads, feeder);
   const parts = [trucks, trips, stations, relief, feeder, names, roads].filter(Boolean);
   for (const { layer } of parts) layer.addTo(map);
   addLayerSwitch(page, parts);

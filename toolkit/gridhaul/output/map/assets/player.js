@@ -65,7 +65,7 @@ function addPlayer({ view, clock, fleet }) {
     slider.ariaValueText = clock.label(view.seconds);
     setText(byId("time"), clock.time(view.seconds));
     setText(byId("day"), clock.severalDays ? clock.day(view.seconds) : "");
-    byId("dock").style.setProperty("--now", view.seconds / clock.span);
+    slider.style.setProperty("--now", view.seconds / clock.span);
   });
 
   new ResizeObserver(() => {

@@ -32,8 +32,8 @@ function nameBoxes({ x, y, angle }, width) {
   });
 }
 
-/** Names each street that is long and straight enough, longest first, clear of what is `taken`. */
-function paintStreetNames(context, frame, shapes, nameOf, taken) {
+/** Names each street that is long and straight enough, longest first, clear of all else. */
+function paintStreetNames(context, frame, { shapes, nameOf }, feederLines, taken) {
   if (frame.scale < pixelsPerWorld(LEAST_ZOOM_TO_NAME)) return;
   const streets = grouped(shapes.count, (road) => shapes.touches(road, frame) && nameOf(road));
   if (shapes.count - (streets.get(false)?.length ?? 0) > MOST_ROADS_TO_NAME) return;
@@ -45,6 +45,9 @@ function paintStreetNames(context, frame, shapes, nameOf, taken) {
   context.strokeStyle = "#f6f7f5";
   context.lineWidth = 3;
 
+  const meetsFeeder = ({ x, y }) =>
+    feederLines.within(x / frame.scale, y / frame.scale, BESIDE_STREET / frame.scale).length > 0;
+
   for (const [name, roads] of [...streets].sort(([, a], [, b]) => b.length - a.length)) {
     const spot = name && longestStraight(shapes, roads, frame);
     if (!spot) continue;
@@ -53,6 +56,7 @@ function paintStreetNames(context, frame, shapes, nameOf, taken) {
       roads.some((road) => shapes.gap(road, x / frame.scale, y / frame.scale) * frame.scale < 4);
     if (![boxes[0], boxes.at(-1)].every(isOnStreet)) continue;
     if (!boxes.every((box) => isFree(box, taken))) continue;
+    if (boxes.some(meetsFeeder)) continue;
     taken.push(...boxes);
 
     context.save();
@@ -65,10 +69,10 @@ function paintStreetNames(context, frame, shapes, nameOf, taken) {
 }
 
 /** The layer of names, or null if no road has one. */
-function addStreetNames({ map, data, covered }, { shapes, nameOf }) {
+function addStreetNames({ map, data, covered }, roads, feeder) {
   if (!data.roads.names.some(Boolean)) return null;
   const sheet = new Sheet(map, "names", 315, (context, frame) =>
-    paintStreetNames(context, frame, shapes, nameOf, [...covered.dots, ...covered.names]),
+    paintStreetNames(context, frame, roads, feeder.lines, [...covered.dots, ...covered.names]),
   );
   return { name: "Street names", layer: sheet };
 }

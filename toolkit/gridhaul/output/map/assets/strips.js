@@ -25,7 +25,8 @@ const stairArea = (heights, style, base = 0) =>
   svg("path", { class: style, d: `M0 ${base}${stairs(heights)}V${base}Z` });
 
 function addRow({ view, clock, player }, { kind, heading, track, reading }) {
-  const strip = html("div", { class: "gh-track" }, track);
+  const cursor = html("i", { class: "gh-cursor" });
+  const strip = html("div", { class: "gh-track" }, track, cursor);
   const value = html("div", { class: "gh-reading" });
   strip.addEventListener("click", (event) => {
     const { left, width } = strip.getBoundingClientRect();
@@ -33,7 +34,10 @@ function addRow({ view, clock, player }, { kind, heading, track, reading }) {
   });
   const row = html("div", { class: `gh-row gh-${kind}-row` }, heading, strip, value);
   byId("rows").append(row);
-  view.watch(["seconds"], () => setText(value, reading()));
+  view.watch(["seconds"], () => {
+    cursor.style.left = percentOf(view.seconds, clock.span);
+    setText(value, reading());
+  });
   return row;
 }
 
@@ -126,7 +130,7 @@ function addJobRow(page, job) {
 /** A figure by step: the plan's as a line, over a grey area that shows it with no storage. */
 function addSeriesRow(page, name, plan, without, reading) {
   const low = Math.min(0, smallest(plan));
-  const high = Math.max(largest(plan), largest(without), low + 1e-9);
+  const high = Math.max(largest(plan), largest(without), 1e-9);
   const height = (value) => (0.95 * ((value ?? 0) - low)) / (high - low);
   const area = stairArea(without.map(height), "gh-without", height(0));
   const line = plan !== without && stairLine(plan.map(height), "gh-with");

@@ -8,7 +8,7 @@ function standingRoom(width, height, count) {
   const offsets = [];
   for (let row = -reach; row <= reach; row++) {
     for (let column = -reach; column <= reach; column += 0.5) {
-      const offset = L.point(column * width, row * height - height / 2 - 9);
+      const offset = L.point(column * width, (row - 0.5) * height + (row > 0 ? 9 : -9));
       const belowPenalty = offset.y > 0 ? 2 * height : 0;
       offsets.push({ offset, cost: Math.hypot(offset.x, 1.3 * offset.y) + belowPenalty });
     }
@@ -47,10 +47,12 @@ function addTrucks(page) {
 
   function show({ unit, node, body, marker }, state, index) {
     marker.setLatLng(state.at);
-    node.dataset.activity = state.activity;
-    node.style.setProperty("--charge", clamp(state.charge, 0, 1));
+    node.querySelector(".gh-level").style.scale = `${clamp(state.charge, 0, 1)} 1`;
     node.classList.toggle("gh-faded", view.unit !== null && view.unit !== index);
-    node.querySelector("use").setAttribute("href", `#gh-sign-${state.activity}`);
+    if (node.dataset.activity !== state.activity) {
+      node.dataset.activity = state.activity;
+      node.querySelector("use").setAttribute("href", `#gh-sign-${state.activity}`);
+    }
     const full = amount(100 * state.charge, "%");
     body.title = `${unit.name}: ${state.doing} ${state.place}, ${full} full`;
     body.ariaLabel = body.title;
