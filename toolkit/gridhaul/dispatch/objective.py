@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gridhaul.dispatch.day import Day, days_of
 from gridhaul.dispatch.problem import Battery, GridCost, Jobs, Problem, Rows
-from gridhaul.dispatch.response import Day
 from gridhaul.jit import kernel
 from gridhaul.schedule import NO_JOB, ON_ROAD, Schedule
 
@@ -39,15 +39,6 @@ class Usage(NamedTuple):
 
     def copy(self) -> "Usage":
         return Usage(*(part.copy() for part in self))
-
-
-def days_of(schedule: Schedule) -> list[Day]:
-    parts = (schedule.station, schedule.p_kw, schedule.q_kvar, schedule.job, schedule.job_kw)
-    return [Day(*map(np.array, rows)) for rows in zip(*parts, strict=True)]
-
-
-def schedule_of(days: list[Day]) -> Schedule:
-    return Schedule(*(np.stack(rows) for rows in zip(*days, strict=True)))
 
 
 def usage_of(problem: Problem, days: list[Day]) -> Usage:

@@ -8,7 +8,7 @@ import numpy as np
 from gridhaul.dispatch.objective import row_slack, score
 from gridhaul.dispatch.problem import Problem
 from gridhaul.dispatch.reach import check_reach
-from gridhaul.dispatch.search import first_schedule, improve, improve_across_limits, settle
+from gridhaul.dispatch.search.routes import first_schedule, improve, improve_across_limits, settle
 from gridhaul.dispatch.stop import Stop
 from gridhaul.planner.options import Options
 from gridhaul.planner.trials import Trial, Trials, scaled
@@ -19,6 +19,9 @@ log = logging.getLogger(__name__)
 _SEARCH_SHARE = 0.6  # of the time limit; the rest is for setting power and for the bound
 _MOST_ROUNDS = 5
 _MOST_REFITS = 12
+# An LP leaves about a tenth of its gain to the next. This share of what the feeder has at stake
+# is a gain worth following up.
+_WORTH_AN_LP = 1e-3
 _KEEPS_LIMITS = 0.02  # tolerances past a limit, summed, that count as none
 
 Search = Callable[[Problem, Schedule, np.random.Generator, Stop], tuple[Schedule, bool]]
@@ -99,7 +102,7 @@ def prove(trials: Trials, schedule: Schedule, options: Options, stop: Stop) -> T
     for _ in range(_MOST_REFITS):
         if trials.best is not None and stop.due():
             break
-        from gridhaul.dispatch.power import set_power  # Pyomo is slow to import.
+        from gridhaul.dispatch.milp.power import set_power  # Pyomo is slow to import.
 
         log.info("Setting the power, and replaying it in AC")
         problem = trials.refit(schedule)
@@ -115,7 +118,7 @@ def prove(trials: Trials, schedule: Schedule, options: Options, stop: Stop) -> T
             if trials.beats(trial, proven):
                 proven = trial
             settled = abs(before.unrelieved - actual.unrelieved) <= 0.1 + 1e-3 * actual.unrelieved
-            if settled and before.cost - actual.cost <= 2e-4 * problem.grid_stake:
+            if settled and before.cost - actual.cost <= _WORTH_AN_LP * problem.grid_stake:
                 break
         elif promised.broken > _KEEPS_LIMITS or powered is schedule:
             # No power on these routes keeps the limits as they now look, so the routes must give.

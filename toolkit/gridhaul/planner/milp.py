@@ -3,9 +3,10 @@
 import logging
 from dataclasses import dataclass
 
-from gridhaul.dispatch.flow_model import build_flow_model
+from gridhaul.dispatch.milp.flow import build_flow_model
+from gridhaul.dispatch.milp.request import Request
+from gridhaul.dispatch.milp.solver import run
 from gridhaul.dispatch.objective import score
-from gridhaul.dispatch.solver import run
 from gridhaul.dispatch.stop import Stop
 from gridhaul.planner.auto import prove
 from gridhaul.planner.options import Options
@@ -31,21 +32,15 @@ def improve_by_milp(
     near = incumbent or trials.last
     assert near is not None
     flow = build_flow_model(trials.refit(near.schedule))
+    # The tangent cuts use up some of the gap.
+    request = Request(options.solver, options.gap / 2, options.seed, True, node_limit)
     for _ in range(_MOST_ROUNDS):
         if stop.due():
             break
         problem = trials.refit(near.schedule)
         flow.fit_to(problem, near.schedule)
         flow.start_from(problem, near.schedule)
-        outcome = run(
-            flow.pyomo,
-            options.solver,
-            stop.share(_SOLVER_SHARE),
-            gap=options.gap / 2,  # The tangent cuts use up some of the gap.
-            warm=True,
-            seed=options.seed,
-            node_limit=node_limit,
-        )
+        outcome = run(flow.pyomo, request, stop.share(_SOLVER_SHARE))
         if not outcome.found:
             break
         found = trials.replay(flow.schedule(problem))

@@ -35,7 +35,7 @@ class Options:
         if problems:
             raise InputError("\n".join(problems))
         if self.solver != "highs":
-            from gridhaul.dispatch.solver import check_solver
+            from gridhaul.dispatch.milp.solver import check_solver
 
             check_solver(self.solver)
 

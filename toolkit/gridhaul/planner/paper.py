@@ -6,11 +6,12 @@ import numpy as np
 
 from gridhaul.audit import audit
 from gridhaul.case import Case
-from gridhaul.dispatch.battery_model import read_powers
-from gridhaul.dispatch.paper import build_paper_model
+from gridhaul.dispatch.milp.batteries import read_powers
+from gridhaul.dispatch.milp.paper import build_paper_model
+from gridhaul.dispatch.milp.places import read_itineraries
+from gridhaul.dispatch.milp.request import Request
+from gridhaul.dispatch.milp.solver import run
 from gridhaul.dispatch.reach import check_reach
-from gridhaul.dispatch.route_model import read_itineraries
-from gridhaul.dispatch.solver import run
 from gridhaul.dispatch.stop import Stop
 from gridhaul.errors import InputError, NoPlanError
 from gridhaul.planner.fit import Fitter
@@ -31,7 +32,7 @@ def solve_as_published(case: Case, freedom: Freedom, options: Options, stop: Sto
     check_reach(problem)
     log.info("Solving the published MILP")
     model = build_paper_model(problem)
-    outcome = run(model, options.solver, stop, gap=options.gap, seed=options.seed)
+    outcome = run(model, Request(options.solver, options.gap, options.seed), stop)
     if outcome.found:
         schedule = read_powers(model, problem, read_itineraries(model, problem))
         return Trial(schedule, audit(case, schedule, flow=fitter.flow))

@@ -6,7 +6,7 @@ import numpy as np
 
 from gridhaul.case import Case
 from gridhaul.dispatch.reach import check_reach
-from gridhaul.dispatch.sites import best_sites
+from gridhaul.dispatch.search.sites import best_sites
 from gridhaul.planner.fleet import Freedom
 from gridhaul.planner.options import Options
 from gridhaul.planner.solving import solving

@@ -9,7 +9,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from gridhaul.case import Case
-from gridhaul.dispatch.bound import lower_bound
+from gridhaul.dispatch.bound.dual import lower_bound
 from gridhaul.dispatch.objective import score
 from gridhaul.dispatch.problem import choice_count
 from gridhaul.dispatch.stop import Stop

@@ -4,18 +4,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from gridhaul.dispatch.day import Day, days_of, schedule_of
 from gridhaul.dispatch.objective import (
     Usage,
     add_day,
-    days_of,
     marginal_costs,
     row_slack,
-    schedule_of,
     score_usage,
     usage_of,
 )
 from gridhaul.dispatch.problem import Problem
-from gridhaul.dispatch.response import Day, Surroundings, best_day, level_count
+from gridhaul.dispatch.search.response import Surroundings, best_day, level_count
 from gridhaul.schedule import NO_JOB, ON_ROAD, Schedule
 
 # How finely the search sets power. It only has to rank routes: an LP sets the final power.

@@ -12,12 +12,12 @@ a lattice, and every step of the backward pass leaves that line at or under the 
 
 import numpy as np
 
-from gridhaul.dispatch.lattice import Lattice
+from gridhaul.dispatch.bound.lattice import Lattice
+from gridhaul.dispatch.bound.tariff import Tariff
+from gridhaul.dispatch.day import UNREACHABLE, Day, empty_day
 from gridhaul.dispatch.problem import Battery
-from gridhaul.dispatch.response import UNREACHABLE, Day
-from gridhaul.dispatch.tariff import Tariff
 from gridhaul.jit import inline_kernel, kernel
-from gridhaul.schedule import NO_JOB, ON_ROAD
+from gridhaul.schedule import NO_JOB
 
 
 def floor(battery: Battery, lattice: Lattice, tariff: Tariff) -> tuple[float, Day]:
@@ -106,8 +106,7 @@ def _follow(
 ) -> Day:
     """The day that the floor points to, with the energy of trips rounded to whole levels."""
     steps, stations, levels = to_go.shape
-    no_job = np.full(steps, NO_JOB)
-    day = Day(np.full(steps, ON_ROAD), np.zeros(steps), np.zeros(steps), no_job, np.zeros(steps))
+    day = empty_day(steps)
     after = np.empty(levels)
     k = battery.first_step
     level = round((battery.start_kwh - lattice.stored_kwh[0]) / lattice.level_kwh)

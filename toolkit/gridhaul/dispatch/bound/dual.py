@@ -12,14 +12,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridhaul.dispatch.couplings import Blend, Couplings, Group
-from gridhaul.dispatch.floor import floor
-from gridhaul.dispatch.lattice import Lattice, enclosing_lattice
+from gridhaul.dispatch.bound.couplings import Blend, Couplings, Group
+from gridhaul.dispatch.bound.floor import floor
+from gridhaul.dispatch.bound.lattice import Lattice, enclosing_lattice
+from gridhaul.dispatch.bound.tariff import Prices, tariff
+from gridhaul.dispatch.day import Day
 from gridhaul.dispatch.objective import marginal_costs
 from gridhaul.dispatch.problem import Problem
-from gridhaul.dispatch.response import Day
 from gridhaul.dispatch.stop import Stop
-from gridhaul.dispatch.tariff import Prices, tariff
 from gridhaul.jit import thread_count
 from gridhaul.schedule import Schedule
 

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 from pyomo.core import Binary, ConcreteModel, ConstraintList, Objective, Var, quicksum
 
-from gridhaul.dispatch.battery_model import Switches, add_batteries
-from gridhaul.dispatch.feeder_model import add_feeder
+from gridhaul.dispatch.milp.batteries import Switches, add_batteries
+from gridhaul.dispatch.milp.feeder import add_feeder
+from gridhaul.dispatch.milp.places import add_routes, possible_trips
 from gridhaul.dispatch.problem import Battery, Problem
-from gridhaul.dispatch.route_model import add_routes, possible_trips
 
 
 def build_paper_model(problem: Problem) -> ConcreteModel:

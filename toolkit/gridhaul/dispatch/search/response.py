@@ -12,11 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gridhaul.dispatch.day import UNREACHABLE, Day, empty_day
 from gridhaul.dispatch.problem import Battery, Jobs
 from gridhaul.jit import inline_kernel, kernel
-from gridhaul.schedule import NO_JOB, ON_ROAD
+from gridhaul.schedule import NO_JOB
 
-UNREACHABLE = 1e30
 _TIE = 1e-9  # A move or an action must gain this much to beat doing nothing.
 _ON_LEVEL = 1e-7  # Of a level: nearer than this counts as on it.
 # Columns of a table of actions, and of a table of the limits at one station.
@@ -38,16 +38,6 @@ class Surroundings(NamedTuple):
     bay_price: np.ndarray  # [K, N], for being connected where no bay is free
     jobs: Jobs  # with the demand that is still unserved
     rule_weight: float
-
-
-class Day(NamedTuple):
-    """One unit's row of a `Schedule`."""
-
-    station: np.ndarray
-    p_kw: np.ndarray
-    q_kvar: np.ndarray
-    job: np.ndarray
-    job_kw: np.ndarray
 
 
 def level_count(battery: Battery, step_hours: float, levels_per_step: int) -> int:
@@ -404,8 +394,7 @@ def _follow(
     limits: np.ndarray,
 ) -> tuple[bool, Day]:
     steps, stations, levels = to_go.shape
-    no_job = np.full(steps, NO_JOB)
-    day = Day(np.full(steps, ON_ROAD), np.zeros(steps), np.zeros(steps), no_job, np.zeros(steps))
+    day = empty_day(steps)
     weight = around.rule_weight
     position = (battery.start_kwh - battery.min_kwh) / level_kwh
     k = battery.first_step

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from pyomo.core import Binary, ConcreteModel, ConstraintList, Expression, Var, quicksum
 
-from gridhaul.dispatch.battery_model import Switches
+from gridhaul.dispatch.milp.batteries import Switches
 from gridhaul.dispatch.problem import Battery, Problem
 from gridhaul.schedule import ON_ROAD
 

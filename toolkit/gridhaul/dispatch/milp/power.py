@@ -11,11 +11,12 @@ from typing import Any
 import numpy as np
 from pyomo.core import ConcreteModel, ConstraintList, NonNegativeReals, Objective, VarList, quicksum
 
-from gridhaul.dispatch.battery_model import Switches, add_batteries, add_inverters, read_powers
-from gridhaul.dispatch.feeder_model import add_feeder
+from gridhaul.dispatch.milp.batteries import Switches, add_batteries, add_inverters, read_powers
+from gridhaul.dispatch.milp.feeder import add_feeder
+from gridhaul.dispatch.milp.request import Request
+from gridhaul.dispatch.milp.solver import run
 from gridhaul.dispatch.objective import marginal_costs
 from gridhaul.dispatch.problem import Problem
-from gridhaul.dispatch.solver import run
 from gridhaul.dispatch.stop import Stop
 from gridhaul.schedule import NO_JOB, ON_ROAD, Schedule
 
@@ -40,7 +41,7 @@ def set_power(problem: Problem, schedule: Schedule, solver: str, stop: Stop) -> 
     cost += _TIE_COST * _fuss_kw(model)
     # Costs per kW are tiny beside a solver's tolerances.
     model.cost = Objective(expr=1000 * cost)
-    outcome = run(model, solver, stop)
+    outcome = run(model, Request(solver), stop)
     if not (outcome.found and outcome.finished):
         return schedule
     return _share_kvar(problem, read_powers(model, problem, schedule.station))

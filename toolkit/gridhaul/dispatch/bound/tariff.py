@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridhaul.dispatch.lattice import Lattice
+from gridhaul.dispatch.bound.lattice import Lattice
 from gridhaul.dispatch.problem import Battery, Jobs
 from gridhaul.jit import inline_kernel, kernel
 from gridhaul.schedule import NO_JOB

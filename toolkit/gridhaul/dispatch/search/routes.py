@@ -6,10 +6,10 @@ from functools import partial
 
 import numpy as np
 
-from gridhaul.dispatch.draft import Draft
+from gridhaul.dispatch.day import Day
 from gridhaul.dispatch.objective import row_slack
 from gridhaul.dispatch.problem import Problem
-from gridhaul.dispatch.response import Day
+from gridhaul.dispatch.search.draft import Draft
 from gridhaul.dispatch.stop import Stop
 from gridhaul.jit import thread_count
 from gridhaul.schedule import ON_ROAD, Schedule

@@ -14,10 +14,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridhaul.dispatch.objective import Usage, add_day, days_of, marginal_costs, row_slack
+from gridhaul.dispatch.bound.tariff import Prices
+from gridhaul.dispatch.day import Day, days_of
+from gridhaul.dispatch.objective import Usage, add_day, marginal_costs, row_slack
 from gridhaul.dispatch.problem import Battery, Problem
-from gridhaul.dispatch.response import Day
-from gridhaul.dispatch.tariff import Prices
 from gridhaul.schedule import Schedule
 
 _KNEES = np.array([1.0, 0.6, 0.2])  # t, as shares of b

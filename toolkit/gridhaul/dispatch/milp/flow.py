@@ -12,12 +12,12 @@ from itertools import pairwise
 import numpy as np
 from pyomo.core import Binary, ConcreteModel, ConstraintList, Expression, Objective, Var, quicksum
 
-from gridhaul.dispatch.battery_model import Switches, add_batteries, add_inverters, read_powers
-from gridhaul.dispatch.feeder_model import add_feeder
+from gridhaul.dispatch.milp.batteries import Switches, add_batteries, add_inverters, read_powers
+from gridhaul.dispatch.milp.feeder import add_feeder
+from gridhaul.dispatch.milp.places import add_routes, possible_trips, read_itineraries
+from gridhaul.dispatch.milp.power import modes_of
 from gridhaul.dispatch.objective import row_slack
-from gridhaul.dispatch.power import modes_of
 from gridhaul.dispatch.problem import Problem
-from gridhaul.dispatch.route_model import add_routes, possible_trips, read_itineraries
 from gridhaul.schedule import ON_ROAD, Schedule
 
 # Points of contact of the tangent cuts, as multiples of the strongest unit's power.

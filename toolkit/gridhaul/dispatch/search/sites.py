@@ -5,9 +5,9 @@ from itertools import combinations
 
 import numpy as np
 
-from gridhaul.dispatch.draft import Draft
 from gridhaul.dispatch.problem import Problem
-from gridhaul.dispatch.search import first_schedule, settle
+from gridhaul.dispatch.search.draft import Draft
+from gridhaul.dispatch.search.routes import first_schedule, settle
 from gridhaul.dispatch.stop import Stop
 from gridhaul.schedule import Schedule
 

@@ -15,7 +15,7 @@ from pyomo.core import (
     quicksum,
 )
 
-from gridhaul.dispatch.factor import square_root
+from gridhaul.dispatch.milp.factor import square_root
 from gridhaul.dispatch.problem import Problem
 
 

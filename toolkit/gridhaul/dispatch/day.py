@@ -1,0 +1,33 @@
+"""One unit's row of a schedule, in a form that kernels take and give."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gridhaul.jit import kernel
+from gridhaul.schedule import NO_JOB, ON_ROAD, Schedule
+
+UNREACHABLE = 1e30  # a cost to go that, unlike infinity, survives interpolation
+
+
+class Day(NamedTuple):
+    station: np.ndarray
+    p_kw: np.ndarray
+    q_kvar: np.ndarray
+    job: np.ndarray
+    job_kw: np.ndarray
+
+
+@kernel
+def empty_day(steps: int) -> Day:
+    no_job = np.full(steps, NO_JOB)
+    return Day(np.full(steps, ON_ROAD), np.zeros(steps), np.zeros(steps), no_job, np.zeros(steps))
+
+
+def days_of(schedule: Schedule) -> list[Day]:
+    parts = (schedule.station, schedule.p_kw, schedule.q_kvar, schedule.job, schedule.job_kw)
+    return [Day(*map(np.array, rows)) for rows in zip(*parts, strict=True)]
+
+
+def schedule_of(days: list[Day]) -> Schedule:
+    return Schedule(*(np.stack(rows) for rows in zip(*days, strict=True)))

@@ -1,0 +1,1 @@
+"""The search for routes and sites: units answer each other with their best days."""
