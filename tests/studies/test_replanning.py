@@ -122,13 +122,18 @@ def test_a_unit_out_of_service_rests_until_it_is_back(first):
     assert itinerary(fourth).endswith("C")
 
 
-@pytest.mark.parametrize(("bays", "served_kwh"), [(1, 0), (2, 100)])
-def test_a_unit_out_of_service_holds_its_bay_and_says_so(first, bays, served_kwh):
+@pytest.mark.filterwarnings("error::gridhaul.errors.GridhaulWarning")
+def test_a_unit_out_of_service_holds_its_bay_and_the_warning_gives_the_remedy(first):
     job = CLINIC | {"start": "08:00", "end": "09:00"}
-    scenario = tiny_scenario(units=UNITS, jobs=[job]).replace({"stations.A.bays": bays})
-    with pytest.warns(GridhaulWarning, match="still holds a bay at A"):
-        second = replan(scenario, first, at="07:00", out_of_service=["U1"])
-    assert second.summary["jobs"][0]["served_kwh"] == pytest.approx(served_kwh, abs=0.2)
+    scenario = tiny_scenario(units=UNITS, jobs=[job])
+
+    def served_kwh(bays):
+        now = scenario.replace({"stations.A.bays": bays})
+        return replan(now, first, at="07:00", out_of_service=["U1"]).summary["job_kwh"]
+
+    with pytest.warns(GridhaulWarning, match="No bay is free at A.* to 2"):
+        assert served_kwh(bays=1) == 0
+    assert served_kwh(bays=2) == pytest.approx(100, abs=0.2)
 
 
 def test_a_spare_unit_can_join(first):

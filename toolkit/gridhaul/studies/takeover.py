@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime as dt
 import math
+from collections import Counter
 from collections.abc import Collection, Mapping
 from typing import TYPE_CHECKING
 
@@ -73,9 +74,7 @@ def take_over(
         _check_level(unit, energy_kwh[index], trip_left_kwh[index], notes)
 
     in_service = np.array([unit.name not in out_of_service for unit in case.units])
-    for index in np.flatnonzero(~in_service).tolist():
-        station = past.station[index, settled_step(past, index, step)]
-        _warn_of_held_bay(case, case.units[index], station, notes)
+    _warn_of_blocked_stations(case, past, step, in_service, notes)
     return Takeover(step, past, energy_kwh, trip_left_kwh, in_service, trips, dispatch.soc_kwh)
 
 
@@ -168,13 +167,18 @@ def _trips_begun(case: Case, earlier: Plan, past: Schedule, step: int) -> tuple[
     return tuple(trips)
 
 
-def _warn_of_held_bay(case: Case, unit: Unit, station_index: int, notes: Notes) -> None:
-    station = case.stations[station_index]
-    if station.bays is not None:
-        notes.warn(
-            f'Unit "{unit.name}" is out of service, but still holds a bay at {station.name}. '
-            f"If it was pulled clear, raise that station's `bays` to {station.bays + 1}."
-        )
+def _warn_of_blocked_stations(
+    case: Case, past: Schedule, step: int, in_service: np.ndarray, notes: Notes
+) -> None:
+    resting = np.flatnonzero(~in_service).tolist()
+    held = Counter(past.station[index, settled_step(past, index, step)] for index in resting)
+    for index, count in held.items():
+        station = case.stations[index]
+        if station.bays is not None and count >= station.bays and in_service.any():
+            notes.warn(
+                f"No bay is free at {station.name}: a unit out of service still holds its own. "
+                f"If it was pulled clear, raise that station's `bays` to {count + 1}."
+            )
 
 
 def _check_level(unit: Unit, level_kwh: float, trip_left_kwh: float, notes: Notes) -> None:
