@@ -42,6 +42,9 @@ def projected():
         rows(LON_LAT, "{}, {}, {}").upper(),
         "! from the GIS\n" + rows(LON_LAT, "{}\t{}  {} // surveyed"),
         rows(LON_LAT, "{};{};{}").replace(".", ","),
+        rows(LON_LAT, "{}\t{}\t{}").replace(".", ","),
+        rows(LON_LAT, "{} {} {}").replace(".", ","),
+        rows(LON_LAT, '"{}","{}","{}"').replace(".", ","),
     ],
 )
 def test_a_file_of_coordinates_with_or_without_a_header(feeder, tmp_path, text):
@@ -94,6 +97,15 @@ def test_buses_with_no_position_or_at_zero_stay_unplaced(tmp_path):
     network = read(write_tables(tmp_path, buses=buses), notes)
     assert list(network.buses.lon.notna()) == [False, False, True, True]
     assert "no coordinates: grid, 812" in said(notes, "guess")
+
+
+def test_a_bad_row_is_warned_of_and_an_unknown_header_is_refused(feeder, tmp_path):
+    notes = Notes()
+    file = write(tmp_path, rows(LON_LAT).replace("7.81", "n/a"), "xy.csv")
+    assert list(read(feeder, notes, coordinates=file).buses.lon.isna()) == [0, 1, 0, 0]
+    assert "no bus, x and y in the lines 2" in said(notes)
+    with pytest.raises(InputError, match="has no column 'lon'"):
+        read(feeder, coordinates=write(tmp_path, "bus,Breite,Laenge\n" + rows(LON_LAT), "xy.csv"))
 
 
 def test_a_file_for_another_feeder(feeder, tmp_path):

@@ -1,11 +1,14 @@
 """pandapower's JSON files: old formats, names, and what a file must not make us run."""
 
+import contextlib
 import json
 import pickle
 import sys
 
 import pandapower as pp
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from gridhaul.errors import InputError
 from gridhaul.notes import Notes
@@ -149,3 +152,24 @@ def test_public_files_in_old_formats(shared, name, buses, load_mw, line_loss_kw,
 def test_public_files_in_other_dialects_are_refused_with_a_remedy(shared, name):
     with pytest.raises(InputError, match=r"not a (feeder in plain tables|pandapower net).*tables"):
         read(shared / "data/feeders" / name)
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    return tmp_path_factory.mktemp("damaged")
+
+
+CELLS = [None, "", "x", -1, 0, 1e300, 2.5, True, [], [1, 2], {}, {"a": 1}, "{", float("nan")]
+
+
+@settings(max_examples=60)
+@given(
+    st.sampled_from(["bus", "line", "load", "ext_grid"]), st.integers(0, 14), st.sampled_from(CELLS)
+)
+def test_a_damaged_cell_ends_in_a_result_or_our_own_error(text, folder, kind, place, value):
+    document = json.loads(text)
+    table = json.loads(document["_object"][kind]["_object"])
+    table["data"][0][place % len(table["columns"])] = value
+    document["_object"][kind]["_object"] = json.dumps(table)
+    with contextlib.suppress(InputError):
+        assert read(write(folder, json.dumps(document), "net.json")).loss_kw > -1

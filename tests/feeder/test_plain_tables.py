@@ -89,6 +89,14 @@ def test_other_units_and_spellings_of_a_bus(tmp_path, loss_kw):
     assert read(write_tables(tmp_path, loads=loads, lines=lines)).loss_kw == loss_kw
 
 
+def test_a_unit_in_brackets_must_agree_with_the_name(tmp_path, loss_kw):
+    lines = TABLES["lines"].replace("length_km", "length_km [km]")
+    lines = lines.replace("r_ohm_per_km", "r_ohm_per_km (Ω/km)")
+    assert read(write_tables(tmp_path, lines=lines)).loss_kw == loss_kw
+    with pytest.raises(InputError, match="lacks the columns length_km"):
+        read(write_tables(tmp_path, lines=lines.replace("[km]", "[m]")))
+
+
 def test_a_power_factor_in_place_of_reactive_power(tmp_path):
     network = read(write_tables(tmp_path, loads="bus,p_mw,cos_phi\nMill,0.8,0.8\n"))
     assert network.loads.kvar[0] == pytest.approx(600)

@@ -13,15 +13,22 @@ from gridhaul.errors import InputError
 from gridhaul.feeder.names import NameIndex
 from gridhaul.notes import Notes
 from gridhaul.scenario import station_layers
+from gridhaul.scenario.messages import listing
 from gridhaul.scenario.tables import Table, read_table
 from gridhaul.scenario.text_files import decode, read_bytes, require_file
 
 X_NAMES = ("lon", "longitude", "lng", "long", "x", "easting")
 Y_NAMES = ("lat", "latitude", "y", "northing")
 _BUS_NAMES = ("bus", "bus_name", "name", "bus_id", "id", "node")
+# Words for an axis, or a second and third cell that both begin with a letter.
+_HEADER = re.compile(r"\b(x|y|lon\w*|lat\w*)\b|([,;\t][ \"]*[a-z][^,;\t]*){2}", re.IGNORECASE)
 _NUMBER = r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
 _BARE_ROW = re.compile(rf"""("[^"]+"|[^\s,;]+)[\s,]+({_NUMBER})[\s,]+({_NUMBER})(?:[\s,].*)?""")
-_BARE_SEMICOLONS = re.compile(r"([^;]+);\s*(-?\d+(?:[.,]\d+)?)\s*;\s*(-?\d+(?:[.,]\d+)?)[\s;]*")
+_DECIMAL = r"-?\d+(?:[.,]\d+)?"
+# Tried first, since where semicolons or blanks part the cells, a comma is a decimal mark.
+_BARE_DECIMALS = re.compile(
+    rf"([^;\s,]+|[^;\t]+(?=[;\t]))[;\s]+({_DECIMAL})[;\s]+({_DECIMAL})[;\s]*"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,8 +45,14 @@ def read_positions(path: Path, notes: Notes) -> Positions:
     if path.suffix.lower() in station_layers.LAYER_SUFFIXES:
         return _layer_positions(path, notes)
     if path.suffix.lower() != ".xlsx":
-        positions, unread = bare_positions(decode(read_bytes(path), path.name, notes))
-        if positions.names and not unread:
+        text = decode(read_bytes(path), path.name, notes)
+        positions, unread = bare_positions(text)
+        lines = text.split("\n")
+        # A header may put the columns in another order, so it must not be taken for a bad row.
+        has_header = any(_HEADER.search(lines[number - 1]) for number in unread)
+        if positions.names and not has_header:
+            if unread:
+                notes.warn(f"{path.name}: no bus, x and y in the lines {listing(unread)}.")
             return positions
     table = read_table(path, notes, expect=(*_BUS_NAMES, *X_NAMES, *Y_NAMES))
     names = table.text(table.require(*_BUS_NAMES))
@@ -65,7 +78,8 @@ def bare_positions(text: str) -> tuple[Positions, list[int]]:
     names, xy, unread = [], [], []
     for number, line in enumerate(text.split("\n"), start=1):
         line = re.split("!|//|^#", line.strip(), maxsplit=1)[0].strip()
-        if row := _BARE_SEMICOLONS.fullmatch(line) or _BARE_ROW.fullmatch(line):
+        line = re.sub(r'"([-+]?\d[\d.,]*)"', lambda cell: cell[1].replace(",", "."), line)
+        if row := _BARE_DECIMALS.fullmatch(line) or _BARE_ROW.fullmatch(line):
             names.append(row[1].strip().strip('"'))
             xy.append([float(value.replace(",", ".")) for value in row.groups()[1:]])
         elif line.strip(",;"):

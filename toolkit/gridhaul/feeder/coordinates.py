@@ -77,8 +77,9 @@ def _drawing_from_file(network: Network, path: Path, notes: Notes) -> Drawing:
     xy, unknown = match_positions(network.buses["name"].tolist(), positions)
     if len(unknown) == len(positions.names):
         raise InputError(
-            f"{path.name} names no bus of the feeder {network.name}. It has {listing(unknown, 4)}, "
-            f"and the feeder has {listing(network.buses['name'], 4)}."
+            f"{path.name} names no bus of the feeder {network.name}. It names "
+            f"{listing(map(repr, unknown), 4) or 'none'}, and the feeder has "
+            f"{listing(network.buses['name'], 4)}."
         )
     if unknown:
         notes.warn(f"{path.name} names buses that the feeder lacks: {listing(unknown)}.")

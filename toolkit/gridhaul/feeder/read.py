@@ -22,7 +22,7 @@ def read_feeder(spec: Feeder, notes: Notes, *, road_bounds: Bounds | None = None
     `road_bounds` is the road network's west, south, east and north edge.
     """
     if spec.file is None:
-        network, drawing = build_network(net_tables(spec.net, "feeder.net", notes), notes)
+        network, drawing = build_network(net_tables(spec.net, "net", notes), notes)
     elif spec.file.suffix.lower() == ".dss":
         from gridhaul.feeder.opendss.survey import read_opendss
 

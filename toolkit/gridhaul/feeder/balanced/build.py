@@ -178,7 +178,7 @@ def _warn_of_dead_loads(
 def _branches(branch: Sections) -> pd.DataFrame:
     return pd.DataFrame(
         {
-            "name": unique_names(branch.name, map(str, branch.label)),
+            "name": unique_names(branch.name, branch.label),
             "kind": branch.kind,
             "from_bus": branch.buses[:, 0],
             "to_bus": branch.buses[:, 1],

@@ -1,5 +1,7 @@
 """The power that loads, generators and shunts take from their buses."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -59,7 +61,7 @@ def draws(
         tables.refuse("shunt", shunt, shunt["step_dependency_table"].eq(True), problem)
     off_rating = (kv[shunt["bus"]] / shunt.vn_kv).fillna(1.0) ** 2
 
-    parts = [
+    parts: list[tuple[pd.DataFrame, Any, int, Any, Any]] = [
         (load, mva - current - impedance, 0, rows, -1),
         (load, current, 1, rows, -1),
         (load, impedance, 2, rows, -1),

@@ -1,5 +1,6 @@
 """Reads a feeder from plain tables, which have pandapower's columns and name their buses."""
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -112,9 +113,17 @@ class _Reader:
             spellings += [("name", ("bus", "id"), None), ("x", X_NAMES, 1.0), ("y", Y_NAMES, 1.0)]
         found: dict[str, tuple[str, float | None]] = {}
         for name, aliases, scale in spellings:
-            if (header := self.table.find(*aliases)) is not None:
+            if (header := self._find(aliases)) is not None:
                 found.setdefault(name, (header, scale))
         return found
+
+    def _find(self, aliases: tuple[str, ...]) -> str | None:
+        """A header may go on with a unit in brackets, if its name has that unit in it already."""
+        if header := self.table.find(*aliases):
+            return header
+        header = self.table.find(*aliases, any_unit=True)
+        unit = re.sub(r"^[^(\[]*", "", header or "").lower().replace("ω", "ohm")
+        return header if set(re.findall("[a-z]+", unit)) <= set(aliases[0].split("_")) else None
 
     def _check_headers(self, headers: dict[str, tuple[str, float | None]]) -> None:
         needed = ["name"] if self.kind == "bus" else list(BUS_COLUMNS[self.kind])

@@ -72,7 +72,8 @@ def _recognise(
 ) -> dict[str, str]:
     """Which of `names` holds each kind of element."""
     found: dict[str, str] = {}
-    others, equipment = [], []
+    others: list[str] = []
+    equipment: list[str] = []
     for name in names:
         word = stem(name).strip().lower()
         kind = KINDS.get(_SINGULAR.get(word, word))

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from gridhaul.feeder.balanced.tables import Tables, column, flags
+from gridhaul.feeder.balanced.tables import Tables, column, flags, rows_of
 
 SQRT3 = np.sqrt(3)
 SWITCH_RX_RATIO = 2.0
@@ -20,7 +20,7 @@ class Sections:
 
     kind: np.ndarray
     name: np.ndarray
-    label: list[str]  # unique, such as "line 12"
+    label: np.ndarray  # unique, such as "line 12"
     buses: np.ndarray  # [section, end], the buses it is drawn between
     ends: np.ndarray  # [section, end], the same, or a point inside an element, numbered after them
     in_service: np.ndarray
@@ -188,6 +188,7 @@ def _sections(
     frame: pd.DataFrame,
     buses: np.ndarray,
     label: str = "",
+    /,
     **values: object,
 ) -> Sections:
     count = len(frame)
@@ -198,7 +199,7 @@ def _sections(
     return Sections(
         kind=np.full(count, kind, object),
         name=frame["name"].to_numpy(),
-        label=[f"{label or kind} {index}" for index in frame.index],
+        label=np.array([f"{label or kind} {index}" for index in frame.index], object),
         buses=buses,
         ends=filled("ends", buses, int, 2),
         in_service=frame["in_service"].to_numpy(bool),
@@ -217,7 +218,7 @@ def _closed(tables: Tables, code: str, frame: pd.DataFrame, buses: np.ndarray) -
     if switch is None:
         return closed
     switch = switch[(column(switch, "et", "") == code) & ~flags(switch, "closed", True)]
-    rows = frame.index.get_indexer(column(switch, "element", None))
+    rows = rows_of(frame, column(switch, "element", None))
     tables.refuse("switch", switch, rows < 0, "its element does not exist.")
     at_end = buses[rows] == tables.bus_rows(column(switch, "bus", None))[:, None]
     tables.refuse("switch", switch, ~at_end.any(axis=1), "its bus is not an end of its element.")

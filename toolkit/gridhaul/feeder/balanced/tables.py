@@ -16,7 +16,9 @@ from gridhaul.scenario.messages import listing, refusal
 REQUIRED = None
 BLANK = np.nan
 
-_POWER = {"p_mw": REQUIRED, "q_mvar": 0.0, "scaling": 1.0}
+Defaults = dict[str, float | None]
+
+_POWER: Defaults = {"p_mw": REQUIRED, "q_mvar": 0.0, "scaling": 1.0}
 _PHASES = {
     f"{kind}_{phase}_{unit}": 0.0 for kind, unit in (("p", "mw"), ("q", "mvar")) for phase in "abc"
 }
@@ -26,7 +28,7 @@ _WARD = {"ps_mw": 0.0, "qs_mvar": 0.0, "pz_mw": 0.0, "qz_mvar": 0.0}
 _WINDINGS = ("vn_{}_kv", "sn_{}_mva", "vk_{}_percent", "vkr_{}_percent")
 
 # The numeric columns of each table that is solved, with what a blank cell stands for.
-NUMBERS: dict[str, dict[str, float | None]] = {
+NUMBERS: dict[str, Defaults] = {
     "bus": {"vn_kv": REQUIRED},
     "ext_grid": {"vm_pu": 1.0, "va_degree": 0.0},
     "line": {
@@ -71,7 +73,7 @@ NUMBERS: dict[str, dict[str, float | None]] = {
     },
     "switch": {"z_ohm": 0.0, "in_ka": BLANK},
     "load": _POWER | {f"const_{kind}_{part}_percent": 0.0 for kind in "zi" for part in "pq"},
-    "asymmetric_load": _PHASES | {"scaling": 1.0},
+    "asymmetric_load": {**_PHASES, "scaling": 1.0},
     "motor": {
         "pn_mech_mw": REQUIRED,
         "cos_phi": REQUIRED,
@@ -80,12 +82,12 @@ NUMBERS: dict[str, dict[str, float | None]] = {
         "scaling": 1.0,
     },
     "sgen": dict(_POWER),
-    "asymmetric_sgen": _PHASES | {"scaling": 1.0},
+    "asymmetric_sgen": {**_PHASES, "scaling": 1.0},
     "gen": {"p_mw": 0.0, "vm_pu": 1.0, "scaling": 1.0},
     "storage": dict(_POWER),
     "shunt": {"p_mw": 0.0, "q_mvar": REQUIRED, "vn_kv": BLANK, "step": 1.0},
     "ward": dict(_WARD),
-    "xward": _WARD | {"r_ohm": REQUIRED, "x_ohm": REQUIRED, "vm_pu": REQUIRED},
+    "xward": {**_WARD, "r_ohm": REQUIRED, "x_ohm": REQUIRED, "vm_pu": REQUIRED},
 }
 BUS_COLUMNS = dict.fromkeys(NUMBERS, ("bus",)) | {
     "bus": (),
@@ -140,7 +142,12 @@ class Tables:
 
     def bus_rows(self, labels: np.ndarray) -> np.ndarray:
         """The row of each bus label, or -1."""
-        return self.frames["bus"].index.get_indexer(labels)
+        return rows_of(self.frames["bus"], labels)
+
+
+def rows_of(frame: pd.DataFrame, labels: np.ndarray) -> np.ndarray:
+    """The row of each label of the index, or -1."""
+    return frame.index.get_indexer([label if np.isscalar(label) else None for label in labels])
 
 
 def column(frame: pd.DataFrame, name: str, default: object) -> np.ndarray:

@@ -33,8 +33,9 @@ def _read(session: Session, name: str, yearly: bool) -> Shape:
     shape = session.dss.LoadShape
     shape.Name(name)
     count, interval_h = shape.Npts(), shape.HrInterval()
-    p, q = np.array(shape.PMult(), float), np.array(shape.QMult(), float)
-    q = q if len(q) == count and (count > 1 or q.any()) else None
+    p, stated_q = np.array(shape.PMult(), float), np.array(shape.QMult(), float)
+    # With no qmult, OpenDSS answers with a single 0.
+    q = stated_q if len(stated_q) == count and (count > 1 or stated_q.any()) else None
     hours = np.array(shape.TimeArray(), float) if interval_h == 0 else None
     is_timed = (
         hours is not None and len(hours) == count and (np.diff(hours) >= 0).all() and hours[-1] > 0

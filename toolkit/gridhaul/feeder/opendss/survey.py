@@ -49,7 +49,7 @@ def _compile(script: Script, name: str) -> Session:
     if not any(command.target == "circuit.feeder" for command in script.commands):
         raise InputError(f"{name} has no New Circuit. Name the model's master file.")
     session = Session()
-    problems = []
+    problems: list[str] = []
     for command in script.commands:
         if problems and not command.target:  # Solving half a model only adds echoes of them.
             continue

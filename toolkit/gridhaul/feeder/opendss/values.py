@@ -15,7 +15,10 @@ _BINARY = {"sngfile": "<f4", "dblfile": "<f8"}
 _FILE_PROPERTIES = ("csvfile", "pqcsvfile", *_BINARY)
 # OpenDSS allocates memory by these, and some by their square.
 _SIZES = ("phases", "nphases", "nconds", "windings", "numsteps", "seasons", "shots")
-_MOST = dict.fromkeys(_SIZES, 100) | {"npts": 10_000_000, "numallociterations": 1000}
+# It reads arrays at these places without looking whether they are there.
+_PLACES = ("wdg", "winding", "tapwinding", "cond", "terminal", "monitoredterm", "switchedterm")
+_MOST = dict.fromkeys(_SIZES + _PLACES, 100) | {"npts": 10_000_000, "numallociterations": 1000}
+_CONVERTERS = ("load", "generator", "pvsystem", "storage")
 
 
 def checked(parameter: Parameter) -> Parameter:
@@ -35,12 +38,14 @@ class Values:
     def __init__(self, notes: Notes) -> None:
         self._notes = notes
         self._points: dict[str, float] = {}
+        self._sized: set[str] = set()  # line geometries that have their number of conductors
         self._timed: set[str] = set()  # shapes whose files also have a column of hours
 
     def screened(self, target: str, parameters: list[Parameter], folder: Path) -> list[Parameter]:
         """The `parameters` of the element `target`, with no file left for OpenDSS to open."""
         result = []
         for item in parameters:
+            self._refuse_crashes(target, item)
             if item.name in _FILE_PROPERTIES:
                 result += self._arrays(target, self._curve_file(target, item, folder))
             elif "=" in item.value:
@@ -55,6 +60,18 @@ class Values:
                 if item.name.endswith("interval") and re.fullmatch(r"0*\.?0*", item.value):
                     self._timed.add(target)
         return result
+
+    def _refuse_crashes(self, target: str, item: Parameter) -> None:
+        """Mistakes that OpenDSS does not report, but that end the whole process."""
+        kind = target.partition(".")[0]
+        if kind in _CONVERTERS and item.name == "phases" and float(checked(item).value) > 3:
+            raise RefusedError(f"a {kind} has at most 3 phases.")
+        if kind == "linegeometry" and target not in self._sized:
+            if item.name in ("nconds", "like"):
+                self._sized.add(target)
+            elif item.name not in ("nphases", "reduce", "normamps", "emergamps", "linetype"):
+                self._sized.add(target)  # Say it once.
+                raise RefusedError(f"a line geometry needs nconds before {item.name}.")
 
     def _arrays(self, target: str, arrays: dict[str, np.ndarray]) -> list[Parameter]:
         result = [_array(name, values) for name, values in arrays.items()]
