@@ -6,13 +6,15 @@ from itertools import pairwise
 import networkx as nx
 import numpy as np
 import osmnx as ox
-import pandas as pd
 import pytest
 
+from gridhaul.case import prepare
 from gridhaul.notes import Notes
-from gridhaul.roads import build_router, kerb_at_node, read_roads, snap
+from gridhaul.planner import Options, solve, to_plan
+from gridhaul.roads import build_router, kerb_at_node, read_roads
 from gridhaul.roads.extract import read_extract
 from gridhaul.roads.osm import osm_network
+from gridhaul.scenario import load
 from gridhaul.scenario.road_spec import Roads, Truck
 from tests.roads.helpers import timeline
 from tests.roads.walker import Walker
@@ -92,18 +94,22 @@ def porto(shared):
     return spec, read_roads(spec, TRUCK, Notes()), Walker(spec.file, weight_t=26, height_m=4)
 
 
-def test_routes_between_portos_stations_keep_the_raw_tags(shared, porto):
-    spec, network, walker = porto
-    stations = pd.read_csv(shared / "cases/porto-stations.csv")
-    kerbs = snap(network, stations.lon, stations.lat)
-    router = build_router(network, kerbs, spec, TRUCK, timeline("2026-06-15 07:30", 1), Notes())
-    table = router.table()
-    assert np.isfinite(table.minutes).all()
+def test_porto_is_planned_on_routes_that_keep_the_raw_tags(shared, porto):
+    *_, walker = porto
+    case = prepare(load(shared / "cases/porto.toml", {"truck.weight_t": 26, "truck.height_m": 4}))
+    plan = to_plan(case, solve(case, Options(), bound=False))
+    assert plan.valid
+    assert len(plan.trips) > 0
+    for line in plan.trips.geometry:
+        assert walker.faults(line.coords) == []
+
+    # A plan has few trips, so walk others too, and hold the table to them.
+    assert np.isfinite(case.travel.minutes).all()
     for origin in range(30):
-        for destination in ((origin + 7) % 30, (origin + 19) % 30):
-            route = router.route(0, origin, destination)
-            assert walker.faults(route.lonlat) == []
-            assert route.seconds[-1] / 60 == table.minutes[0, origin, destination]
+        step, destination = 20 + 2 * origin, (origin + 7) % 30
+        route = case.router.route(step, origin, destination)
+        assert walker.faults(route.lonlat) == []
+        assert route.seconds[-1] / 60 == case.travel.minutes[step, origin, destination]
 
 
 def test_trips_across_each_banned_turn_of_porto_go_round_it(porto):

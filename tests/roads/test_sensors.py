@@ -47,6 +47,7 @@ def line(*points_m):
     ("sensor", "expected"),
     [
         (point(150, 5), {(4, 2): 10}),
+        ({"lon": "20,0013", "lat": "1.0e-2"}, {(4, 2): 10}),
         (point(150, 5, bearing=265), {(5, 4): 10}),
         (point(150, 5, direction="WB"), {(5, 4): 10}),
         (point(150, 12, direction="Eastbound"), {(4, 2): 10}),

@@ -1,5 +1,8 @@
 """Routes are legal for the truck: limits, access, barriers, one-way streets and turns."""
 
+from itertools import pairwise
+
+import networkx as nx
 import numpy as np
 import pytest
 
@@ -197,3 +200,50 @@ def test_maxspeed_gives_a_plausible_speed_capped_at_the_trucks(tmp_path, tags, k
     file = osm_file(tmp_path, nodes, ways | {11: ([1, 4, 5, 3], {"maxspeed": "5"})})
     table = router_for([1, 3], file=file, truck=Truck(max_speed_kph=80)).table()
     assert 60 * table.km[0, 0, 1] / table.minutes[0, 0, 1] == pytest.approx(kph, abs=0.01)
+
+
+def random_town(seed):
+    """A 4 by 4 town with gaps, one-way streets and banned turns, some of them over a via way."""
+    random = np.random.default_rng(seed)
+    nodes = {n + 1: 200 * np.array(divmod(n, 4)) + random.integers(-60, 60, 2) for n in range(16)}
+    links = [(4 * a + b + 1, 4 * c + d + 1) for (a, b), (c, d) in nx.grid_2d_graph(4, 4).edges]
+    ways, graph = {}, nx.DiGraph()
+    for way, ends in enumerate(random.permutation(links)[:21].tolist(), start=1):
+        oneway = random.random() < 0.2
+        ways[way] = (ends, {"oneway": "yes" if oneway else "no"})
+        km = np.hypot(*(nodes[ends[0]] - nodes[ends[1]])) / 1000
+        graph.add_edges_from([ends] if oneway else [ends, ends[::-1]], way=way, km=km)
+    walks = [(a, b, c) for a, b in graph.edges for c in graph[b] if c != a]
+    walks += [(*walk, d) for walk in walks for d in graph[walk[-1]] if d not in walk]
+    banned = {walks[n] for n in random.choice(len(walks), 16)}
+    rules = []
+    for walk in sorted(banned):
+        first, *via, last = (graph[a][b]["way"] for a, b in pairwise(walk))
+        rules.append(("no_left_turn", first, via or walk[1], last))
+    return nodes, ways, rules, graph, banned
+
+
+@pytest.mark.parametrize("seed", [*range(25), 60])
+def test_banned_turns_agree_with_networkx_on_a_graph_of_the_last_three_nodes(tmp_path, seed):
+    nodes, ways, rules, graph, banned = random_town(seed)
+    histories, waiting = nx.DiGraph(), [(node,) for node in graph]
+    while waiting:
+        history = waiting.pop()
+        for node, link in graph[history[-1]].items():
+            walk = (*history, node)
+            if history[-2:-1] != (node,) and not {walk, walk[-3:]} & banned:
+                waiting += [] if walk[-3:] in histories else [walk[-3:]]
+                histories.add_edge(history, walk[-3:], weight=link["km"])
+
+    file = osm_file(tmp_path, nodes, ways, rules)
+    network = read_roads(Roads(file=file), Truck(), Notes())
+    stations = np.unique(network.streets.tail[np.repeat(network.reachable, 2)])[::3].tolist()
+    found = km_between(stations, file=file)
+    # Every trip is possible, unless that part of town has no loop to turn round by.
+    part = next(part for part in nx.strongly_connected_components(graph) if stations[0] in part)
+    within = histories.subgraph(walk for walk in histories if part.issuperset(walk))
+    assert np.isfinite(found).all() or nx.is_directed_acyclic_graph(within)
+    for origin, row in zip(stations, found, strict=True):
+        km = nx.single_source_dijkstra_path_length(histories, (origin,))
+        expected = [min((km[w] for w in km if w[-1] == node), default=np.inf) for node in stations]
+        np.testing.assert_allclose(row, expected, atol=0.0051)

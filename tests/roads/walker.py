@@ -51,6 +51,9 @@ class Walker:
     def faults(self, lonlat):
         """`lonlat` is a route's vertices; those that are not nodes (kerbs) are passed over."""
         points = [_point(lon, lat) for lon, lat in np.asarray(lonlat).tolist()]
+        strays = [point for point in points[1:-1] if point not in self.points]
+        if len(strays) > 2 + len(points) // 20:  # a few are the kerbs of stations on the way
+            return [f"{len(strays)} vertices are on no drivable way"]
         points = [point for point in points if point in self.points]
         points = [point for n, point in enumerate(points) if n == 0 or point != points[n - 1]]
         faults, ways = [], []

@@ -37,31 +37,31 @@ def _main_part(streets: Streets, banned_turns: tuple[Path, ...]) -> np.ndarray:
     _, tail = np.unique(streets.tail, return_inverse=True)
     is_open = streets.speed_kph > 0
     edge = np.flatnonzero(is_open)
-    core = _largest_cycle(_graph(tail[edge], tail[edge ^ 1], tail.max() + 1))
-    inside = core[tail[0::2]] & core[tail[1::2]] & (is_open[0::2] | is_open[1::2])
-    if not banned_turns or not inside.any():
+    parts = _largest_parts(_graph(tail[edge], tail[edge ^ 1], tail.max() + 1))
+    if not parts:
+        return np.zeros(len(streets), dtype=bool)
+    inside = parts[0][tail[0::2]] & parts[0][tail[1::2]] & (is_open[0::2] | is_open[1::2])
+    if not banned_turns:
         return inside
 
-    # Banned turns cut off a little more: what could only be reached or left by a U-turn.
+    # Banned turns cut off a little more: what could only be reached or left by a U-turn. Round a
+    # lone ring road each direction is a part of its own, so the better of two is taken.
     turns = legal_turns(_only(streets, inside), banned_turns)
     graph = _graph(turns.before, turns.after, len(turns.edge))
-    core = np.flatnonzero(_largest_cycle(graph))
-    if not len(core):
-        return inside
-    # On a lone ring road the two directions never meet, and either will do.
-    way_back = turns.edge[core] ^ 1
-    seeds = [core[0], way_back[0]] if np.isin(way_back, turns.before).all() else [core[0]]
-    reached = turns.edge[_reached_from(graph, seeds)]
-    leaving = _reached_from(graph.T.tocsr(), seeds)
-    left = leaving[leaving < len(is_open)]  # a truck that sets off has no turns behind it
-    return np.isin(np.arange(len(streets)), np.intersect1d(reached // 2, left // 2))
+    choices = [_served_by(part, graph, turns.edge, len(streets)) for part in _largest_parts(graph)]
+    return max(choices, key=lambda served: int(served.sum()), default=inside)
 
 
-def _reached_from(graph: Any, seeds: list[int]) -> np.ndarray:
+def _served_by(part: np.ndarray, graph: Any, edge: np.ndarray, street_count: int) -> np.ndarray:
+    """The streets that can be reached from a part of the graph of turns, and that lead to it."""
     from scipy.sparse.csgraph import breadth_first_order
 
-    orders = [breadth_first_order(graph, seed, return_predecessors=False) for seed in seeds]
-    return np.concatenate(orders)
+    seed = int(np.argmax(part))
+    reached = edge[breadth_first_order(graph, seed, return_predecessors=False)]
+    leaving = breadth_first_order(graph.T.tocsr(), seed, return_predecessors=False)
+    left = leaving[leaving < 2 * street_count]  # a truck that sets off has no turns behind it
+    street = np.arange(street_count)
+    return np.isin(street, reached // 2) & np.isin(street, left // 2)
 
 
 def _zones(streets: Streets, banned_turns: tuple[Path, ...]) -> np.ndarray:
@@ -90,11 +90,11 @@ def _graph(before: np.ndarray, after: np.ndarray, size: int) -> Any:
     return csr_array((np.ones(len(before)), index), shape=(size, size))
 
 
-def _largest_cycle(graph: Any) -> np.ndarray:
-    """The vertices of the strongly connected component with the most links, if any has one."""
+def _largest_parts(graph: Any) -> list[np.ndarray]:
+    """The two strongly connected components with the most links, or as many as have any."""
     from scipy.sparse.csgraph import connected_components
 
     _, part = connected_components(graph, connection="strong")
     before, after = graph.nonzero()
-    links = np.bincount(part[before][part[before] == part[after]], minlength=1)
-    return (part == links.argmax()) & (links.max() > 0)
+    links = np.bincount(part[before][part[before] == part[after]])
+    return [part == number for number in np.argsort(-links, kind="stable")[:2] if links[number]]

@@ -83,9 +83,10 @@ def _read_shapes(
     """Each sensor's parts as (lon, lat) arrays: one point, or lines."""
     table = rows.table
     shapes, unreadable, mended = {}, [], []
+    parts: list[np.ndarray] | None
     for road, (_, *cells) in names.items():
         if len(cells) == 2:
-            parts = _xy_parts(cells)
+            parts = [np.array([cells], dtype=float)]
         elif _POINT.match(cells[0]) and crs is None:
             parts, is_whole = _list_parts(cells[0], centre)
             mended += [] if is_whole else [road]
@@ -95,7 +96,7 @@ def _read_shapes(
             unreadable.append(road)
         else:
             shapes[road] = parts
-    cause = "a position that cannot be read. Give numbers, or a POINT or LINESTRING as WKT"
+    cause = "a geometry that cannot be read. Give a POINT or LINESTRING as WKT"
     refuse_rows(table, np.isin(rows.road, unreadable), cause)
     if mended:
         where = lines(table, np.isin(rows.road, mended))
@@ -109,12 +110,6 @@ def _read_shapes(
     cause = "not longitude and latitude. Give their CRS as roads.traffic_crs"
     refuse_rows(table, np.isin(rows.road, outside), cause)
     return shapes
-
-
-def _xy_parts(cells: list[str]) -> list[np.ndarray] | None:
-    if not all(_NUMBER.fullmatch(cell) for cell in cells):
-        return None
-    return [np.array([[float(cell.replace(",", ".")) for cell in cells]])]
 
 
 def _geometry_parts(text: str) -> list[np.ndarray] | None:

@@ -56,6 +56,8 @@ def read_traffic_rows(spec: Roads, notes: Notes) -> TrafficRows:
     """Read `spec.traffic`, or say what it lacks."""
     table = _open(spec.traffic, spec.traffic_crs, notes)
     naming = _naming_columns(table)
+    if not len(table):
+        notes.warn(f"{table.name} has a header but no rows, so all roads have their normal speed.")
     speeds = _speeds_by_unit(table, spec.traffic_unit, notes)
     kph = np.where(np.isnan(speeds["kph"]), KPH_PER_MPH * speeds["mph"], speeds["kph"])
     factor = np.where(np.isnan(kph), speeds["factor"], np.nan)
@@ -129,7 +131,9 @@ def _named_roads(
     road = np.full(len(table), -1)
     partial = np.zeros(len(table), dtype=bool)
     for kind, columns in naming:
-        for row, cells in enumerate(zip(*map(table.text, columns), strict=True)):
+        is_position = kind == "sensor" and len(columns) == 2
+        texts = [_coordinates(table, name) if is_position else table.text(name) for name in columns]
+        for row, cells in enumerate(zip(*texts, strict=True)):
             if road[row] >= 0 or not any(cells):
                 continue
             partial[row] |= not all(cells)
@@ -141,6 +145,12 @@ def _named_roads(
     wanted = " or ".join(" and ".join(columns) for _, columns in naming)
     refuse_rows(table, partial | (road < 0), f"no road is named. Fill in {wanted}")
     return list(numbers), road
+
+
+def _coordinates(table: Table, column: str) -> list[str]:
+    """A column of numbers in one spelling, which `float` reads."""
+    values = table.numbers(column, below=1000).tolist()
+    return ["" if np.isnan(value) else repr(value) for value in values]
 
 
 def _plain(kind: str, cell: str) -> str:
