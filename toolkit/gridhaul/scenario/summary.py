@@ -32,6 +32,7 @@ def summary_line(scenario: "Scenario") -> str:
 def summary_html(scenario: "Scenario") -> str:
     """What a scenario states, as a table of its parts and tables of its units and jobs."""
     stations = scenario.stations
+    price_unit = f"{scenario.prices.currency} per MWh".strip()
     parts = {
         "Objective": scenario.objective,
         "Time": _span(scenario),
@@ -39,7 +40,7 @@ def summary_html(scenario: "Scenario") -> str:
         "Truck": _stated(scenario.truck),
         "Feeder": _stated(scenario.feeder),
         "Generators": listing(f"{g.kw:,.10g} kW at bus {g.bus}" for g in scenario.generators),
-        "Prices": f"{_value(scenario.prices.series)} {scenario.prices.currency}",
+        "Prices": f"{_value(scenario.prices.series)} ({price_unit})",
         "Limits": "; ".join(f"{key}: {value}" for key, value in scenario.limits if value),
         "Stations": _stated(stations)
         if isinstance(stations, StationFile)
