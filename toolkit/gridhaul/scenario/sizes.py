@@ -20,6 +20,7 @@ MAX_PLACES = 20_000_000  # steps x stations x units
 MAX_BUS_STEPS = 50_000_000  # steps x buses
 MAX_TABLE_BYTES = 500_000_000
 MAX_SCENARIO_BYTES = 20_000_000
+MAX_SWEEP_POINTS = 100_000  # combinations of values x days
 
 
 def too_many(count: int, limit: int, what: str, remedy: str) -> list[str]:

@@ -73,7 +73,7 @@ def localize(moment: dt.datetime, timezone: str | dt.tzinfo) -> pd.Timestamp:
     stamp = pd.Timestamp(moment)
     if stamp.tz is not None:
         return stamp.tz_convert(timezone)
-    first = _first_instant(stamp, timezone)
+    first = first_instant(stamp, timezone)
     if moment.time() == dt.time():
         return first  # Some zones change their clocks at midnight; the day still begins.
     if first.tz_localize(None) != stamp:
@@ -90,7 +90,8 @@ def localize(moment: dt.datetime, timezone: str | dt.tzinfo) -> pd.Timestamp:
     return first
 
 
-def _first_instant(wall: pd.Timestamp, timezone: str | dt.tzinfo) -> pd.Timestamp:
+def first_instant(wall: pd.Timestamp, timezone: str | dt.tzinfo) -> pd.Timestamp:
+    """A clock time that comes twice is the earlier one; one that is skipped, the next there is."""
     return wall.tz_localize(timezone, ambiguous=True, nonexistent="shift_forward")
 
 
@@ -137,7 +138,7 @@ class Time(Spec):
 
     def _steps_in_a_day(self, start: pd.Timestamp) -> int:
         wall = start.tz_localize(None) if self.start.tzinfo else pd.Timestamp(self.start)
-        end = _first_instant(wall + pd.Timedelta(days=1), self.timezone)
+        end = first_instant(wall + pd.Timedelta(days=1), self.timezone)
         minutes = (end - start) / pd.Timedelta(minutes=1)
         steps = minutes / self.step_minutes
         if abs(steps - round(steps)) > 1e-6:

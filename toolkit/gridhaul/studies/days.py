@@ -10,6 +10,7 @@ from gridhaul.notes import Notes
 from gridhaul.scenario import Job, Scenario, SeriesFile, Timeline
 from gridhaul.scenario.jobs import job_span
 from gridhaul.scenario.series import read_profiles, series_span
+from gridhaul.scenario.time_spec import first_instant
 
 
 def day_timeline(first: Timeline, offset: int) -> Timeline:
@@ -97,6 +98,4 @@ def _is_whole_day(timeline: Timeline) -> bool:
 def _later(start: pd.Timestamp, days: int) -> pd.Timestamp:
     if days == 0:
         return start
-    clock = start.tz_localize(None) + pd.Timedelta(days=days)
-    # A clock time that comes twice is the earlier one; one that is skipped is the next there is.
-    return clock.tz_localize(start.tz, ambiguous=True, nonexistent="shift_forward")
+    return first_instant(start.tz_localize(None) + pd.Timedelta(days=days), start.tz)

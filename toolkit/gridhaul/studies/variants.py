@@ -11,11 +11,9 @@ import numpy as np
 
 from gridhaul.errors import InputError
 from gridhaul.scenario import Scenario
-from gridhaul.scenario.sizes import check_size
+from gridhaul.scenario.sizes import MAX_SWEEP_POINTS, check_size
 from gridhaul.studies.arguments import check_amount, is_number
 from gridhaul.studies.days import check_days
-
-MAX_POINTS = 100_000
 
 # Each key scales these fields of every unit. The first is the one whose total it sets.
 FLEET_KEYS = {
@@ -58,7 +56,7 @@ def make_variants(
     """
     axes = {key: _values(key, values) for key, values in vary.items()}
     count = (days or 1) * math.prod(len(values) for values in axes.values())
-    check_size(count, MAX_POINTS, "points of a sweep", "Give fewer values or days.")
+    check_size(count, MAX_SWEEP_POINTS, "points of a sweep", "Give fewer values or days.")
     variants = []
     for combination in itertools.product(*axes.values()):
         values = dict(zip(axes, combination, strict=True))
