@@ -28,6 +28,8 @@ def test_a_case_joins_prices_units_jobs_and_trips():
     assert case.jobs[0].station == case.station_index("C") == 2
     assert case.jobs[0].demand_kw.tolist() == [0] * 4 + [80] * 2 + [0] * 6
     assert case.travel.km[0] == pytest.approx(np.array([[0, 3, 1], [3, 0, 2], [1, 2, 0]]))
+    assert case.travel.km.flags.c_contiguous  # as the compiled kernels take it
+    assert case.travel.steps_away().flags.c_contiguous
     assert dataclasses.replace(case, units=case.units[:1]).travel is case.travel
     with pytest.raises(InputError, match="Did you mean 'A'"):
         case.station_index("a")

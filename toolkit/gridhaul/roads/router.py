@@ -54,7 +54,9 @@ class Router:
         searcher = _Searcher(self)
         with ThreadPoolExecutor(thread_count()) as pool:
             by_origin = list(pool.map(searcher.trips_from, range(searcher.stop_count)))
-        seconds, metres = np.stack(by_origin, axis=2)[:, :, stop_of][..., stop_of]
+        by_station = np.stack(by_origin, axis=2)[:, :, stop_of][..., stop_of]
+        # Indexing leaves the axes in another order in memory, for which kernels compile anew.
+        seconds, metres = np.ascontiguousarray(by_station)
         return TravelTable(seconds / 60, metres / 1000, self.timeline.step_minutes)
 
     def route(self, step: int, origin: int, destination: int) -> Route:
