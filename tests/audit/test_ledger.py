@@ -2,6 +2,7 @@
 
 import importlib.util
 import json
+import shutil
 
 import numpy as np
 import pandas as pd
@@ -118,20 +119,24 @@ def test_the_energies_of_any_schedule_balance(pair, station, p_kw, q_kvar, job, 
 
 
 def test_the_referee_agrees_on_cost_and_charge(shared, tmp_path):
-    scenario = shared / "cases" / "ieee34-two.toml"
-    case = prepare(load(scenario))
-    station = np.array([[1] * 96, [4] * 96])
-    for unit, step, destination in [(0, 33, 3), (1, 70, 2)]:
+    steps = 40  # through the morning rush; the referee is slow, and takes a step for each row
+    for name in ("ieee34-two.toml", "ieee34.json", "traffic-4x4.csv"):
+        shutil.copy(shared / "cases" / name, tmp_path)
+    pd.read_csv(shared / "cases" / "day.csv", nrows=steps).to_csv(tmp_path / "day.csv", index=False)
+    scenario = tmp_path / "ieee34-two.toml"
+    case = prepare(load(scenario, {"time.steps": steps}))
+    station = np.array([[1] * steps, [4] * steps])
+    for unit, step, destination in [(0, 33, 3), (1, 10, 2)]:
         away = case.travel.steps_away()[step, station[unit, step], destination]
         station[unit, step + 1 :] = destination
         station[unit, step + 1 : step + 1 + away] = ON_ROAD
     plan = Schedule.idle(station)
-    plan.p_kw[:] = np.where(station == ON_ROAD, 0, -100 * np.cos(np.arange(96) / 96 * 2 * np.pi))
+    plan.p_kw[:] = np.where(station == ON_ROAD, 0, -100 * np.cos(np.arange(steps) / 7))
     plan.q_kvar[:] = 0.3 * abs(plan.p_kw)
     result = audit(case, plan)
 
     names = np.array([*(station.name for station in case.stations), ""])
-    rows = {"unit": np.repeat(["U1", "U2"], 96), "station": names[station].ravel()}
+    rows = {"unit": np.repeat(["U1", "U2"], steps), "station": names[station].ravel()}
     rows |= {"p_kw": plan.p_kw.ravel(), "q_kvar": plan.q_kvar.ravel()}
     pd.DataFrame(rows | {"soc_kwh": result.soc_kwh.ravel()}).to_csv(tmp_path / "dispatch.csv")
     (tmp_path / "summary.json").write_text(json.dumps(result.ledger))
