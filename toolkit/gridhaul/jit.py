@@ -1,15 +1,33 @@
 """Compiles kernels with numba, cached on disk wherever that is possible."""
 
+import logging
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
+
+log = logging.getLogger(__name__)
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _ONE_THREAD = ContextVar("one_thread", default=False)
+
+
+class _Announcer(event.Listener):
+    """Explains the wait when kernels are compiled rather than loaded from the cache."""
+
+    def on_start(self, started: event.Event) -> None:
+        if started.data["dispatcher"].py_func.__module__.startswith("gridhaul."):
+            log.info("Compiling kernels, which only the first run has to do")
+
+    def on_end(self, ended: event.Event) -> None:
+        """The next progress message takes over."""
+
+
+event.register("numba:compile", _Announcer())
 
 
 def kernel(function: Function, *, inline: bool = False) -> Function:

@@ -1,7 +1,11 @@
 """What the readers guessed, and what they warn of."""
 
+import warnings
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Literal
+
+from gridhaul.errors import GridhaulWarning
 
 
 @dataclass(frozen=True)
@@ -29,3 +33,10 @@ class Notes:
     def _add(self, note: Note) -> None:
         if note not in self.items:
             self.items.append(note)
+
+
+def warn_notes(notes: Iterable[Note]) -> None:
+    """Raise the readers' warnings at the line of the user's program that called Gridhaul."""
+    for note in notes:
+        if note.level == "warning":
+            warnings.warn(note.text, GridhaulWarning, stacklevel=3)

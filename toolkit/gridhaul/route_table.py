@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from gridhaul.case import prepare
-from gridhaul.planner import warn_notes
+from gridhaul.notes import warn_notes
 from gridhaul.scenario import Scenario
 
 DECIMALS = 9  # drops the noise of adding up a trip's streets, and nothing else

@@ -42,26 +42,12 @@ def slopes(
             yield Slopes(int(step), injections[step], Flows(**at), Flows(**change))
 
 
-def loss_curvature(
-    flow: PowerFlow, step: int, injection: np.ndarray, probe_kw: float
-) -> np.ndarray:
-    """The Hessian of one step's loss by second differences, made positive semi-definite."""
-    size = injection.size
-    first, second = np.triu_indices(size)
-    single = probe_kw * np.eye(size)
-    probes = np.vstack([np.zeros(size), single, single[first] + single[second]])
-    loss_kw = np.concatenate(
-        [
-            _solve(flow, np.full(len(batch), step), injection + probes[batch]).loss_kw
-            for batch in _batches(flow, np.arange(len(probes)), 1)
-        ]
+def losses_kw(flow: PowerFlow, step: int, injections: np.ndarray) -> np.ndarray:
+    """One step's loss at each of many injections."""
+    batches = _batches(flow, injections, 1)
+    return np.concatenate(
+        [_solve(flow, np.full(len(each), step), each).loss_kw for each in batches]
     )
-    centre, singles, pairs = loss_kw[0], loss_kw[1 : size + 1], loss_kw[size + 1 :]
-    hessian = np.zeros((size, size))
-    hessian[first, second] = (pairs - singles[first] - singles[second] + centre) / probe_kw**2
-    hessian[second, first] = hessian[first, second]
-    values, vectors = np.linalg.eigh(hessian)
-    return (vectors * np.maximum(values, 0.0)) @ vectors.T
 
 
 def _solve(flow: PowerFlow, steps: np.ndarray, injections: np.ndarray) -> Flows:

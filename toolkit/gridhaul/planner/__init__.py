@@ -2,7 +2,7 @@
 
 from gridhaul.planner.custom import Model, build_model, solve_model
 from gridhaul.planner.options import Options, Solution
-from gridhaul.planner.planning import plan, to_plan, warn_notes
+from gridhaul.planner.planning import plan, to_plan
 from gridhaul.planner.siting import choose_sites
 from gridhaul.planner.solving import solve
 
@@ -16,5 +16,4 @@ __all__ = [
     "solve",
     "solve_model",
     "to_plan",
-    "warn_notes",
 ]

@@ -8,11 +8,13 @@ from typing import TYPE_CHECKING
 
 from gridhaul.case import Case, prepare
 from gridhaul.dispatch.reach import check_reach
+from gridhaul.errors import InputError
+from gridhaul.notes import warn_notes
 from gridhaul.output import Plan
 from gridhaul.planner.auto import search_and_prove
 from gridhaul.planner.fleet import Freedom
 from gridhaul.planner.options import Options, check_model_size
-from gridhaul.planner.planning import to_plan, warn_notes
+from gridhaul.planner.planning import to_plan
 from gridhaul.planner.solving import bound_at, solution_of, solving
 from gridhaul.planner.trials import Trials
 from gridhaul.scenario import Scenario
@@ -59,7 +61,7 @@ def build_model(scenario: Scenario) -> Model:
 def solve_model(
     model: Model,
     *,
-    time_limit: float = 300.0,
+    time_limit: float = 60.0,
     gap: float = 0.01,
     solver: str = "highs",
     seed: int = 0,
@@ -67,10 +69,17 @@ def solve_model(
     """Solve a model with the constraints added to it, and audit the plan like any other.
 
     The arguments are those of `plan`. The lower bound leaves the added constraints out, so the
-    gap includes what they cost.
+    gap includes what they cost, and a day of any size usually takes the whole time limit.
     """
     from gridhaul.planner.constrained import solve_near
 
+    if not isinstance(model, Model):
+        raise InputError("Pass solve_model the whole of what build_model gave, not its `.pyomo`.")
+    if not model._flow.has_own_objective():
+        raise InputError(
+            "The model's objective was changed, but plans are judged by the scenario's cost. Add "
+            "constraints only, and state extra costs by keys such as `cost_per_move`."
+        )
     options = Options("milp", time_limit, gap, solver, seed)
     began = time.perf_counter()
     with solving(options) as stop:

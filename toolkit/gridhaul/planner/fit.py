@@ -1,13 +1,16 @@
 """Fits the optimiser's model of the feeder to AC power flows round a schedule."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from gridhaul.audit import tolerances
 from gridhaul.case import Case
 from gridhaul.dispatch.problem import GridCost, Problem, Rows
+from gridhaul.feeder.curvature import Curvature
 from gridhaul.feeder.interface import PowerFlow
 from gridhaul.feeder.limit_rows import StepRows, Tolerances, binding_rows, relief_rows, rule_rows
-from gridhaul.feeder.sensitivity import Slopes, loss_curvature, slopes
+from gridhaul.feeder.sensitivity import Slopes, slopes
 from gridhaul.planner.fleet import Freedom, batteries_of, bays_of, jobs_of
 from gridhaul.schedule import Schedule
 
@@ -15,6 +18,12 @@ _TOLERANCES = Tolerances(
     tolerances.VOLTAGE_PU, tolerances.LOADING_PERCENT, tolerances.FLOW_CAP_FRACTION
 )
 _NUDGES_PER_PROBE = 20  # Second differences need a longer arm than first ones to beat rounding.
+
+
+class _StepFit(NamedTuple):
+    injection: np.ndarray  # at which it was fitted
+    cost: tuple[float, np.ndarray, np.ndarray]
+    rows: Rows
 
 
 class Fitter:
@@ -32,13 +41,9 @@ class Fitter:
         self._reach = np.sum([(each.power_kw, each.most_kvar) for each in self.batteries], axis=0)
         probe_kw = float(np.clip(0.05 * self._reach[0], 0.5, 100.0))
         self._nudge_kw = probe_kw / _NUDGES_PER_PROBE
-        at_bus = self.flow.node_bus == np.array([[each.bus_index] for each in case.stations])
-        self._station_nodes = [np.flatnonzero(row) for row in at_bus]
-        # Curvature is about 2 R / (V V). R does not vary, so it is measured in one middling step.
-        typical = int(np.argsort(self.before.loss_kw)[steps // 2])
-        curvature = loss_curvature(self.flow, typical, np.zeros(2 * stations), probe_kw)
-        self._resistance = curvature * self._voltage_products(self.before.voltage_pu[typical])
-        self._fitted: dict[int, tuple[np.ndarray, _StepFit]] = {}
+        buses = [station.bus_index for station in case.stations]
+        self._curvature = Curvature(self.flow, self.before, buses, probe_kw)
+        self._fitted: dict[int, _StepFit] = {}
 
     def fit(self, schedule: Schedule | None = None) -> Problem:
         """The problem whose costs and limits agree with AC at `schedule`, or at no storage."""
@@ -50,12 +55,12 @@ class Fitter:
         future = range(self.freedom.first_step, steps)
         stale = [k for k in future if not self._is_fitted(k, injections[k])]
         for each in slopes(self.flow, np.array(stale, dtype=int), injections, self._nudge_kw):
-            self._fitted[each.step] = (each.injection, self._fit_step(each))
+            self._fitted[each.step] = _StepFit(each.injection, self._cost(each), self._rows(each))
 
         grid = GridCost(np.zeros(steps), np.zeros((steps, size)), np.zeros((steps, size, size)))
         for k in future:
-            grid.constant[k], grid.gradient[k], grid.hessian[k] = self._fitted[k][1][0]
-        by_step = [self._fitted[k][1][1] for k in future]
+            grid.constant[k], grid.gradient[k], grid.hessian[k] = self._fitted[k].cost
+        by_step = [self._fitted[k].rows for k in future]
         return Problem(
             step_hours=case.timeline.step_hours,
             unit_names=tuple(unit.name for unit in case.units),
@@ -69,15 +74,14 @@ class Fitter:
         )
 
     def _is_fitted(self, step: int, injection: np.ndarray) -> bool:
-        return step in self._fitted and np.allclose(self._fitted[step][0], injection, 0, 1e-6)
-
-    def _fit_step(self, at: Slopes) -> "_StepFit":
-        return self._cost(at), self._rows(at)
+        return step in self._fitted and np.allclose(
+            self._fitted[step].injection, injection, 0, 1e-6
+        )
 
     def _cost(self, slopes: Slopes) -> tuple[float, np.ndarray, np.ndarray]:
         """The step's cost as a quadratic about no injection."""
         x = slopes.injection
-        hessian = self._resistance / self._voltage_products(slopes.at.voltage_pu)
+        hessian = self._curvature.at(slopes)
         # A forward difference reads the slope half a nudge on.
         slope = slopes.change.loss_kw - hessian.diagonal() * self._nudge_kw / 2
         gradient = slope - hessian @ x
@@ -114,10 +118,3 @@ class Fitter:
         feeding = np.eye(2 * len(stations))[capped] / tolerances.POWER_KW
         bound = np.array([stations[i].max_kw for i in capped], dtype=float) / tolerances.POWER_KW
         return StepRows(np.vstack([feeding, -feeding]), np.tile(bound, 2))
-
-    def _voltage_products(self, voltage_pu: np.ndarray) -> np.ndarray:
-        at_stations = np.tile([voltage_pu[nodes].mean() for nodes in self._station_nodes], 2)
-        return np.outer(at_stations, at_stations)
-
-
-_StepFit = tuple[tuple[float, np.ndarray, np.ndarray], Rows]

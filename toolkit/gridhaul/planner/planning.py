@@ -1,11 +1,7 @@
 """The main job: from a scenario to a plan."""
 
-import warnings
-from collections.abc import Iterable
-
 from gridhaul.case import Case, prepare
-from gridhaul.errors import GridhaulWarning
-from gridhaul.notes import Note
+from gridhaul.notes import warn_notes
 from gridhaul.output import Plan, build_plan
 from gridhaul.planner.options import Options, Solution
 from gridhaul.planner.solving import solve
@@ -40,13 +36,6 @@ def plan(
     case = prepare(scenario)
     warn_notes(case.notes)
     return to_plan(case, solve(case, options))
-
-
-def warn_notes(notes: Iterable[Note]) -> None:
-    """Raise the readers' warnings at the line of the user's program that called Gridhaul."""
-    for note in notes:
-        if note.level == "warning":
-            warnings.warn(note.text, GridhaulWarning, stacklevel=3)
 
 
 def to_plan(case: Case, solution: Solution, earlier: Plan | None = None) -> Plan:

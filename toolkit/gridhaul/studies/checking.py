@@ -10,10 +10,9 @@ from typing import TYPE_CHECKING, Any
 from gridhaul.audit import Fault, audit
 from gridhaul.case import Case, prepare
 from gridhaul.errors import InputError
-from gridhaul.notes import Notes
+from gridhaul.notes import Notes, warn_notes
 from gridhaul.output.plan import Plan
 from gridhaul.output.wording import cost_sentence, counted, figure
-from gridhaul.planner import warn_notes
 from gridhaul.studies.dispatch_table import Dispatch, read_dispatch
 from gridhaul.studies.takeover_record import read_record
 

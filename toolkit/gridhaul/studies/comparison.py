@@ -12,10 +12,11 @@ import pandas as pd
 
 from gridhaul.case import Cache, Case, prepare
 from gridhaul.errors import GridhaulWarning, NoPlanError
+from gridhaul.notes import warn_notes
 from gridhaul.output import Plan, check_folder, check_plan_folder, write_csv, write_folder
 from gridhaul.output.build import json_ready
 from gridhaul.output.wording import INVALID_NOTICE, Clock, counted
-from gridhaul.planner import Options, Solution, choose_sites, to_plan, warn_notes
+from gridhaul.planner import Options, Solution, choose_sites, to_plan
 from gridhaul.scenario import Scenario
 from gridhaul.scenario.messages import listing
 from gridhaul.studies.arguments import check_amount, check_counts

@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING
 from gridhaul.audit.battery import charge_bounds_kwh
 from gridhaul.case import Case, prepare
 from gridhaul.errors import InputError
-from gridhaul.notes import Notes
+from gridhaul.notes import Notes, warn_notes
 from gridhaul.output import Plan, read_plan
-from gridhaul.planner import Options, solve, to_plan, warn_notes
+from gridhaul.planner import Options, solve, to_plan
 from gridhaul.studies.dispatch_table import match_name, no_such_name
 from gridhaul.studies.takeover import take_over, takeover_step
 from gridhaul.studies.takeover_record import write_record

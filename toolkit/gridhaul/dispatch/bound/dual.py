@@ -26,7 +26,7 @@ from gridhaul.schedule import Schedule
 _MOST_STEPS = 120
 # Levels in a step at full power: few while prices are sought, and many once they are found.
 _ROUGH_LEVELS, _FINE_LEVELS = 11, 60
-_CLOSE_ENOUGH = 1e-3  # what is left to gain, as a share of what the feeder has at stake
+_CLOSE_ENOUGH = 7e-4  # what is left to gain, as a share of what the feeder has at stake
 _MULTIPLIER_STEP = 0.15
 
 

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from pyomo.core import Binary, ConcreteModel, ConstraintList, Expression, Objective, Var, quicksum
@@ -30,6 +31,12 @@ class FlowModel:
 
     pyomo: ConcreteModel
     switches: Switches
+    objective: Any  # the expression that it was built with
+
+    def has_own_objective(self) -> bool:
+        active = self.pyomo.component_data_objects(Objective, active=True)
+        ours = [each.expr is self.objective and each.is_minimizing() for each in active]
+        return ours == [True]
 
     def fit_to(self, problem: Problem, near: Schedule) -> None:
         """Put in the feeder as `problem` has it, and leave the rest, a user's additions included.
@@ -110,7 +117,7 @@ def build_flow_model(problem: Problem) -> FlowModel:
     model.feeder_cost = Expression(expr=0.0)
     own_costs = model.trip_cost + model.wear_cost + model.unserved_cost
     model.cost = Objective(expr=model.feeder_cost + own_costs)
-    return FlowModel(model, switches)
+    return FlowModel(model, switches, model.cost.expr)
 
 
 def _add_flow(model: ConcreteModel, problem: Problem) -> None:

@@ -81,8 +81,6 @@ def _hand_over(model: ConcreteModel, highs: highspy.Highs) -> list[Any]:
         form = LinearStandardFormCompiler().write(model, format=layout)
     except ValueError as error:
         raise InputError(f"HiGHS cannot take this model. It must be linear. {error}") from error
-    if len(form.objectives) != 1:
-        raise InputError(f"The model has {len(form.objectives)} active objectives. Keep one.")
     sides = np.array([row.bound_type for row in form.rows])
     bounds = np.array([variable.bounds for variable in form.columns], dtype=float)
     lp = highspy.HighsLp()
