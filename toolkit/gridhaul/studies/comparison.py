@@ -123,7 +123,7 @@ def compare(
     check_amount("car_energy_kwh", car_energy_kwh)
     cache = Cache()
     case = prepare(scenario, cache=cache)
-    case.warn()
+    warn_notes(case.notes)
     driven = draw_cars(case, cars, car_power_kw, car_energy_kwh, seed)
 
     parked, siting = _sited(scenario, case, siting_days, options, cache)
