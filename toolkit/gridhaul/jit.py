@@ -8,11 +8,13 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.extending import register_jitable
 
 log = logging.getLogger(__name__)
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
 _ONE_THREAD = ContextVar("one_thread", default=False)
 
 
@@ -30,20 +32,26 @@ class _Announcer(event.Listener):
 event.register("numba:compile", _Announcer())
 
 
-def kernel(function: Function, *, inline: bool = False) -> Function:
-    """Compile `function` so that it releases the GIL and several threads can run it at once."""
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "forceinline": inline}
+def kernel(function: Function) -> Function:
+    """Compile `function` so that it releases the GIL and several threads can run it at once.
+
+    The cache notices a change only in the kernel's own file. After editing a function that a
+    kernel in another file calls, touch that file too.
+    """
     try:
-        compiled = numba.njit(cache=True, **options)(function)
+        compiled = numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
     except RuntimeError:
         # Neither the install nor the user's cache folder can be written: compile on each run.
-        compiled = numba.njit(**options)(function)
+        compiled = numba.njit(nogil=True, **_OPTIONS)(function)
     return cast(Function, compiled)
 
 
-def inline_kernel(function: Function) -> Function:
-    """A small kernel that is folded into those that call it, to spare passing its arguments."""
-    return kernel(function, inline=True)
+def kernel_part(function: Function) -> Function:
+    """A function that is folded into the kernels that call it.
+
+    It gets no compiled way in from Python, which would take longer to build than the function.
+    """
+    return cast(Function, register_jitable(forceinline=True, **_OPTIONS)(function))
 
 
 def thread_count() -> int:

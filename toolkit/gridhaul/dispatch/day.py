@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridhaul.jit import kernel
+from gridhaul.jit import kernel_part
 from gridhaul.schedule import NO_JOB, ON_ROAD, Schedule
 
 UNREACHABLE = 1e30  # a cost to go that, unlike infinity, survives interpolation
@@ -18,7 +18,7 @@ class Day(NamedTuple):
     job_kw: np.ndarray
 
 
-@kernel
+@kernel_part
 def empty_day(steps: int) -> Day:
     no_job = np.full(steps, NO_JOB)
     return Day(np.full(steps, ON_ROAD), np.zeros(steps), np.zeros(steps), no_job, np.zeros(steps))

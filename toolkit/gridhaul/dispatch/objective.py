@@ -117,11 +117,16 @@ def row_slack(rows: Rows, injection: np.ndarray) -> np.ndarray:
 def _shared_score(
     usage: Usage, grid: GridCost, rows: Rows, jobs: Jobs, bays: np.ndarray, hours: float
 ) -> tuple[float, float, float]:
-    mean_slope = (grid.gradient + marginal_costs(grid, usage.injection)) / 2
-    cost = grid.constant.sum() + (mean_slope * usage.injection).sum()
-    broken = np.maximum(usage.connected - bays, 0.0).sum()
-    for job in range(jobs.station.size):
-        for unserved_kw in jobs.demand_kw[job] - usage.served_kw[job]:
+    slope = marginal_costs(grid, usage.injection)
+    cost, broken = 0.0, 0.0
+    for k in range(len(slope)):
+        cost += grid.constant[k]
+        for a in range(slope.shape[1]):
+            cost += (grid.gradient[k, a] + slope[k, a]) / 2 * usage.injection[k, a]
+        for i in range(bays.shape[1]):
+            broken += max(usage.connected[k, i] - bays[k, i], 0.0)
+        for job in range(jobs.station.size):
+            unserved_kw = jobs.demand_kw[job, k] - usage.served_kw[job, k]
             cost += jobs.value_per_kwh[job] * unserved_kw * hours
             broken += max(-unserved_kw - _ROUNDING, 0.0)
     unrelieved = 0.0

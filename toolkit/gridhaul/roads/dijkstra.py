@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gridhaul.jit import inline_kernel, kernel
+from gridhaul.jit import kernel, kernel_part
 
 # Added to a path's time per metre, in the queue only, so that ties go to the shorter path.
 # Far above the rounding of a sum of times, and under a millisecond for any real trip.
@@ -32,7 +32,7 @@ def mark_reached(first: np.ndarray, onward: np.ndarray, seeds: np.ndarray) -> np
     return reached
 
 
-@inline_kernel
+@kernel_part
 def _drive(
     length_m: float, profile: int, clock_s: float, traffic: tuple[np.ndarray, ...]
 ) -> tuple[float, bool]:
@@ -52,7 +52,7 @@ def _drive(
         period += 1
 
 
-@inline_kernel
+@kernel_part
 def _push(keys: np.ndarray, items: np.ndarray, size: int, key: float, item: int) -> None:
     """Add to a binary heap that holds `size` items."""
     slot = size
@@ -63,7 +63,7 @@ def _push(keys: np.ndarray, items: np.ndarray, size: int, key: float, item: int)
     keys[slot], items[slot] = key, item
 
 
-@inline_kernel
+@kernel_part
 def _drop_first(keys: np.ndarray, items: np.ndarray, size: int) -> None:
     """Remove the least item of a binary heap, which leaves `size` of them."""
     # Sinking the gap to the bottom takes one comparison a level, and no branch to mispredict.

@@ -16,7 +16,7 @@ from gridhaul.dispatch.bound.lattice import Lattice
 from gridhaul.dispatch.bound.tariff import Tariff
 from gridhaul.dispatch.day import UNREACHABLE, Day, empty_day
 from gridhaul.dispatch.problem import Battery
-from gridhaul.jit import inline_kernel, kernel
+from gridhaul.jit import kernel, kernel_part
 from gridhaul.schedule import NO_JOB
 
 
@@ -57,7 +57,7 @@ def _costs_to_go(
     return to_go
 
 
-@inline_kernel
+@kernel_part
 def _after_step(
     battery: Battery,
     lattice: Lattice,
@@ -89,7 +89,7 @@ def _after_step(
             after[top] = min(after[top], cost + there[top] + part * (there[top - 1] - there[top]))
 
 
-@inline_kernel
+@kernel_part
 def _trip(battery: Battery, lattice: Lattice, k: int, i: int, j: int) -> tuple[int, float, float]:
     """A trip's connecting step (0 if there is no such trip), its energy in levels, and its cost."""
     connect = k + battery.steps_away[k, i, j] + 1
@@ -110,7 +110,7 @@ def _follow(
     after = np.empty(levels)
     k = battery.first_step
     level = round((battery.start_kwh - lattice.stored_kwh[0]) / lattice.level_kwh)
-    i = to_go[k, :, level].argmin()
+    i = int(to_go[k, :, level].argmin())
     owed = 0.0
     while k < steps:
         _after_step(battery, lattice, at_end, to_go, k, i, after)

@@ -6,7 +6,7 @@ import numpy as np
 
 from gridhaul.dispatch.bound.lattice import Lattice
 from gridhaul.dispatch.problem import Battery, Jobs
-from gridhaul.jit import inline_kernel, kernel
+from gridhaul.jit import kernel, kernel_part
 from gridhaul.schedule import NO_JOB
 
 
@@ -57,7 +57,7 @@ def tariff(battery: Battery, lattice: Lattice, prices: Prices, jobs: Jobs, hours
     return table
 
 
-@inline_kernel
+@kernel_part
 def _on_feeder(lattice: Lattice, prices: Prices, k: int, i: int, a: int) -> tuple[float, float]:
     """The least cost of an action on the feeder, and its kvar."""
     iq = i + prices.connected.shape[1]
@@ -88,7 +88,7 @@ def _on_feeder(lattice: Lattice, prices: Prices, k: int, i: int, a: int) -> tupl
     return best - sag, best_kvar
 
 
-@inline_kernel
+@kernel_part
 def _cost_of(prices: Prices, k: int, i: int, p_kw: float, q_kvar: float) -> float:
     iq = i + prices.connected.shape[1]
     cost = prices.injection[k, i] * p_kw + prices.injection[k, iq] * q_kvar

@@ -57,7 +57,7 @@ class FlowModel:
         """Set the binary variables to a schedule, as a start for the solver."""
         model, stations = self.pyomo, problem.station_names
         modes = modes_of(problem, schedule)
-        chosen = {
+        chosen: dict[str, set[tuple]] = {
             "at": set(),
             "trip": set(),
             "discharging": {place for place, on in modes.discharging.items() if on},

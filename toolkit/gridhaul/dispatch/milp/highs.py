@@ -33,7 +33,6 @@ _BRIEF_LOOK = {
 _CUT_SHORT = (
     highspy.HighsModelStatus.kTimeLimit,
     highspy.HighsModelStatus.kInterrupt,
-    highspy.HighsModelStatus.kHighsInterrupt,
     highspy.HighsModelStatus.kSolutionLimit,
 )
 

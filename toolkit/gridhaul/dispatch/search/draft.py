@@ -14,7 +14,8 @@ from gridhaul.dispatch.objective import (
     usage_of,
 )
 from gridhaul.dispatch.problem import Problem
-from gridhaul.dispatch.search.response import Surroundings, best_day, level_count
+from gridhaul.dispatch.search.actions import Surroundings
+from gridhaul.dispatch.search.response import best_day, level_count
 from gridhaul.schedule import NO_JOB, ON_ROAD, Schedule
 
 # How finely the search sets power. It only has to rank routes: an LP sets the final power.

@@ -125,8 +125,9 @@ def _shake(draft: Draft, count: int, random: np.random.Generator, stop: Stop) ->
 def _draw_shake(draft: Draft, random: np.random.Generator) -> _Shake:
     """Two or three units, a span from a few steps to the whole day, and half the time a bar."""
     steps, unit_count = draft.problem.steps, len(draft.days)
-    units = tuple(random.choice(unit_count, min(random.integers(2, 4), unit_count), replace=False))
-    middle = random.integers(steps)
+    size = min(int(random.integers(2, 4)), unit_count)
+    units = tuple(random.choice(unit_count, size, replace=False))
+    middle = int(random.integers(steps))
     reach = int(np.exp(random.uniform(np.log(3), np.log(max(steps, 4)))))
     if not draft.problem.batteries[units[0]].steps_away.any():
         reach = steps + 2  # A parked unit can only change its site for the whole day.
