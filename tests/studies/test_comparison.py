@@ -12,6 +12,7 @@ from gridhaul.studies import comparison as module
 from gridhaul.studies.comparison import check_comparison_folder
 from gridhaul.studies.days import on_day
 from gridhaul.studies.stationary import at_home
+from tests.helpers import tiny_tables
 from tests.studies.helpers import QUICK, short_scenario, two_seasons
 
 UNIT = {"name": "U1", "power_kw": 200, "energy_kwh": 800}
@@ -114,25 +115,25 @@ def test_a_longer_series_sites_the_units_where_all_its_days_are_cheapest():
     assert "2026-06-15 to 2026-06-20, by 2 representative days of 6." in result.siting
 
 
-def test_a_stated_start_is_the_stationary_site_and_the_output_says_so():
-    scenario = short_scenario(units=[UNIT | {"start": "C", "end": "B"}])
-    result = gh.compare(scenario, cars=1, **QUICK)
-    assert result.sites == {"U1": "C"}
-    assert "the scenario states" in result.siting
-    assert result.plans["mobile"].dispatch.station.iloc[-1] == "B"
+def test_a_poor_depot_binds_the_trucks_but_not_the_baseline(compared):
+    unit = UNIT | {"start": "C", "end": "C", "cost_per_move": 100}
+    result = gh.compare(short_scenario(units=[unit]), cars=1, **QUICK)
+    assert list(result.sites.values()) == list(compared.sites.values()) != ["C"]
+    assert set(result.plans["mobile"].dispatch.station) == {"C"}
+    assert "bind only the mobile fleet" in result.siting
+    assert "more than stationary units" in str(result)
 
 
 def test_a_baseline_without_a_plan_leaves_a_blank_row():
-    stations = [
-        {"name": "depot", "bus": "town", "node": 1, "max_kw": 0},
-        {"name": "B", "bus": "farm", "node": 6},
-    ]
-    unit = UNIT | {"start": "depot", "soc_end_min": 0.75}
-    with pytest.warns(gh.GridhaulWarning, match="Stationary: "):
-        result = gh.compare(short_scenario(stations=stations, units=[unit]), cars=1, **QUICK)
-    assert list(result.plans) == ["mobile", "pev"]
-    assert result.table.cost.isna().tolist() == [False, True, False, False]
-    assert "Stationary: No plan keeps every rule." in str(result)
+    # The cars must win back what they drove, at stations that give no power.
+    stations = [station | {"max_kw": 0} for station in tiny_tables()["stations"]]
+    day = {"start": "2026-06-15T00:00", "step_minutes": 120, "steps": 12}
+    scenario = short_scenario(objective="energy", stations=stations, time=day)
+    with pytest.warns(gh.GridhaulWarning, match="Plug-in cars: "):
+        result = gh.compare(scenario, cars=2, **QUICK)
+    assert list(result.plans) == ["mobile", "stationary"]
+    assert result.table.cost.isna().tolist() == [False, False, True, False]
+    assert "Plug-in cars: No plan keeps every rule." in str(result)
     assert "no plan" in [text.get_text() for text in result.plot().axes[0].texts]
 
 

@@ -82,6 +82,13 @@ def test_days_keep_one_home_and_their_charge_and_are_totalled(solves, tmp_path):
     assert "Mobility saves" in result._repr_html_()
 
 
+def test_a_stated_start_is_the_mobile_home_and_leaves_the_site_free(solves):
+    scenario = two_seasons([0, 0]).replace({"units.U1.start": "C"})
+    assert sweep(scenario, days=2).totals.sites[0] == "U1 at A"
+    ends = [found.schedule.station[0, [0, -1]].tolist() for _, found in solves]
+    assert ends == [[0, 0], [2, 2]] * 2
+
+
 def test_the_day_the_clocks_go_back_costs_25_hours():
     steady = {"feeder": {"load": 1.0}, "prices": {"series": 50.0}, "generators": []}
     table = sweep(berlin("2025-10-25", **steady), days=2).table

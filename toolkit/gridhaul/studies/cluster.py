@@ -18,10 +18,10 @@ from threadpoolctl import threadpool_limits
 
 from gridhaul.errors import InputError
 from gridhaul.jit import one_thread
-from gridhaul.output.wording import counted
 from gridhaul.studies.fingerprint import source_fingerprint
 from gridhaul.studies.runner import Receiver
 from gridhaul.studies.tasks import Result, Task, failure
+from gridhaul.wording import counted
 
 if TYPE_CHECKING:
     from distributed import Client, Future

@@ -14,18 +14,18 @@ from gridhaul.case import Cache, Case, prepare
 from gridhaul.errors import GridhaulWarning, NoPlanError
 from gridhaul.notes import warn_notes
 from gridhaul.output import Plan, check_folder, check_plan_folder, write_csv, write_folder
-from gridhaul.output.build import json_ready
-from gridhaul.output.wording import INVALID_NOTICE, Clock, counted
+from gridhaul.output.strict_json import json_ready
+from gridhaul.output.verdict import INVALID_NOTICE
 from gridhaul.planner import Options, Solution, choose_sites, to_plan
 from gridhaul.scenario import Scenario
-from gridhaul.scenario.messages import listing
 from gridhaul.studies.arguments import check_amount, check_counts
 from gridhaul.studies.cars import CAR_ENERGY_KWH, CAR_POWER_KW, draw_cars
 from gridhaul.studies.comparison_chart import comparison_chart
 from gridhaul.studies.days import day_timeline
 from gridhaul.studies.report import LABELS, Report, figures, placed, saving, with_unit
-from gridhaul.studies.stationary import at_home, site_names, solve_to_end, without_wheels
+from gridhaul.studies.stationary import site_names, solve_to_end, without_wheels
 from gridhaul.studies.typical_days import TYPICAL_DAYS, series_days, typical_days
+from gridhaul.wording import Clock, counted
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -157,10 +157,8 @@ def _sited(
 ) -> tuple[Case, str]:
     """The stationary units' case, and a sentence on how they are sited."""
     parked = without_wheels(case)
-    stated = [unit.name for unit in parked.units if unit.start]
-    if len(stated) == len(parked.units):
-        return parked, "Stationary units stand at the stations that the scenario states for them."
-    but = f" The scenario states the station of {listing(stated)}." if stated else ""
+    stated = any(unit.start or unit.end for unit in case.units)
+    but = " The stated start and end stations bind only the mobile fleet." if stated else ""
     offsets = series_days(scenario, case)
     if len(offsets) <= 1:
         return parked, f"Stationary units are sited on the day itself.{but}"
@@ -176,7 +174,7 @@ def _sited(
     sample = f"all {total}" if used == total else f"{used} representative days of {total:,}"
     if total < len(offsets):
         sample += " usable"
-    return at_home(parked, sites), (
+    return without_wheels(case, sites), (
         f"Stationary units are sited on the whole span of the series, {first:%Y-%m-%d} to "
         f"{last:%Y-%m-%d}, by {sample}{' days' * (used == total)}.{but}"
     )
@@ -220,7 +218,7 @@ def _report(comparison: Comparison) -> Report:
     cost = table.set_index("strategy")["cost"]
     others = {"stationary": "stationary units", "pev": "plug-in cars", "none": "no storage"}
     sentences = [
-        f"The mobile fleet saves {saving(cost['mobile'], cost[name], currency)} against {other}."
+        f"The mobile fleet {saving(cost['mobile'], cost[name], currency)} {other}."
         for name, other in others.items()
         if pd.notna(cost[name])
     ]
@@ -241,5 +239,5 @@ def _report(comparison: Comparison) -> Report:
     for strategy, status in zip(table["strategy"], table["status"], strict=True):
         if status in remarks:
             sentences.append(f"{LABELS[strategy]}: {remarks[status]}")
-    title = f"{mobile.summary['name']}, {Clock(mobile.timeline).span}"
+    title = f"{mobile.summary['name']}, {Clock(mobile.timeline.edges).span}"
     return Report(title, pd.DataFrame(shown), sentences)

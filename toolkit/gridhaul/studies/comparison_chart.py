@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from gridhaul.output.style import INK, MUTED, chart
-from gridhaul.output.wording import Clock, figure, shortened
 from gridhaul.studies.report import COLOURS, DOTS_PER_INCH, LABELS, with_unit
+from gridhaul.wording import Clock, figure, shortened
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -26,7 +26,7 @@ def comparison_chart(table: pd.DataFrame, plans: Mapping[str, Plan], siting: str
     with chart(9, 6, dpi=DOTS_PER_INCH, layout="constrained") as drawing:
         drawing.get_layout_engine().set(w_pad=0.15, h_pad=0.12)  # type: ignore[union-attr, call-arg]
         axes = drawing.subplot_mosaic("ced;lll", height_ratios=(1, 1.6))
-        title = f"{shortened(mobile.summary['name'], 40)}, {Clock(mobile.timeline).span}"
+        title = f"{shortened(mobile.summary['name'], 40)}, {Clock(mobile.timeline.edges).span}"
         drawing.suptitle(title, x=0.017, ha="left", size=14, weight="bold")
         drawing.supxlabel(textwrap.fill(siting, 140), x=0.017, ha="left", size=8, color=MUTED)
 
@@ -69,7 +69,7 @@ def _loss(axes: Axes, plans: Mapping[str, Plan]) -> None:
         line = axes.stairs(values, dates.date2num(edges), baseline=None, label=LABELS[strategy])
         line.set(edgecolor=COLOURS[strategy], linewidth=1.5, zorder=9 - rank)
 
-    form = "%a %H:%M" if Clock(mobile.timeline).several_days else "%H:%M"
+    form = "%a %H:%M" if Clock(mobile.timeline.edges).several_days else "%H:%M"
     axes.xaxis.set_major_locator(dates.AutoDateLocator(tz=edges.tz, minticks=4, maxticks=10))
     axes.xaxis.set_major_formatter(dates.DateFormatter(form, tz=edges.tz))
     axes.set(title="Feeder loss (kW)", xlim=dates.date2num(edges[[0, -1]]), ylim=(0, None))

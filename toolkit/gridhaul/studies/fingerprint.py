@@ -13,8 +13,6 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel
 
-import gridhaul
-
 # The libraries whose releases can change a figure.
 _ENGINES = ("highspy", "numba", "numpy", "opendssdirect.py", "power-grid-model", "pyomo", "scipy")
 
@@ -31,7 +29,7 @@ def fingerprint(value: Any) -> str:
 @cache
 def source_fingerprint() -> str:
     """Of Gridhaul's own code, which in a checkout changes while its version number does not."""
-    package = Path(gridhaul.__file__).parent
+    package = Path(__file__).parents[1]
     files = {file.relative_to(package).as_posix(): file for file in package.rglob("*.py")}
     # A wheel holds the built-in data inside the package, and a checkout beside it.
     names = sorted(name for name in files if not name.startswith("gis_data/"))

@@ -7,8 +7,8 @@ from html import escape
 import pandas as pd
 
 from gridhaul.output.style import WITH_STORAGE, WITHOUT_STORAGE
-from gridhaul.output.wording import figure
 from gridhaul.scenario.messages import listing
+from gridhaul.wording import figure
 
 LABELS = {
     "mobile": "Mobile",
@@ -69,11 +69,13 @@ def with_unit(label: str, unit: str) -> str:
 
 
 def saving(cost: float, baseline: float, currency: str) -> str:
-    """12.05 EUR (15.3%). A share of a baseline that earns money would mislead, and is left out."""
-    amount = figure(baseline - cost, currency, 2)
-    if baseline <= 0 or cost < 0:
-        return amount
-    return f"{amount} ({figure(100 * (baseline - cost) / baseline, '%', 1)})"
+    """The words "saves 12.05 EUR (15.3%) against", or "costs 1.20 EUR (2.0%) more than"."""
+    amount = figure(abs(baseline - cost), currency, 2)
+    # A share would mislead where a plan earns money.
+    if baseline > 0 and cost >= 0:
+        amount += f" ({figure(100 * abs(baseline - cost) / baseline, '%', 1)})"
+    is_dearer = round(cost - baseline, 2) > 0
+    return f"costs {amount} more than" if is_dearer else f"saves {amount} against"
 
 
 def placed(sites: Mapping[str, str], most: int = 8) -> str:

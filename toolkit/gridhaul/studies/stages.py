@@ -8,7 +8,6 @@ from functools import partial
 
 from gridhaul.case import Cache, Case, prepare
 from gridhaul.errors import GridhaulWarning, InputError
-from gridhaul.output.wording import counted
 from gridhaul.planner import Options
 from gridhaul.scenario import Scenario
 from gridhaul.studies.days import on_day
@@ -17,6 +16,7 @@ from gridhaul.studies.stationary import at_home, no_emptier, without_wheels
 from gridhaul.studies.tasks import COST_OF, Result, Task, choose_homes, failure, plan_point
 from gridhaul.studies.typical_days import typical_days
 from gridhaul.studies.variants import Variant, allows_no_more
+from gridhaul.wording import counted
 
 log = logging.getLogger(__name__)
 
@@ -76,7 +76,7 @@ class Stages:
                 self._receive(point, homes)
                 continue
             try:
-                task = Task.of(plan_point, [self._case(point)], options=self._options)
+                task = self._task(point, known=[])
             except InputError as error:
                 errors.append(error)
                 self._receive(point, failure(error))
@@ -104,8 +104,7 @@ class Stages:
             before = dict(self.results)
             for point, cheaper in rises:
                 known = [_plans(before[one]) for one in (point, *cheaper)]
-                task = Task.of(plan_point, [self._case(point)], options=self._options, known=known)
-                self._runner.submit(task, partial(self._receive, point))
+                self._runner.submit(self._task(point, known), partial(self._receive, point))
             self._runner.wait()
 
     def _cheaper_with_less(self, point: Point) -> tuple[Point, ...]:
@@ -132,12 +131,14 @@ class Stages:
     def _sites(self, variant: Variant) -> list[int]:
         return self._homes[variant]["sites"].tolist() if self._days else []
 
-    def _case(self, point: Point) -> Case:
+    def _task(self, point: Point, known: list[Result]) -> Task:
         variant, day = point
+        scenario, sites = _scenario(variant), self._sites(variant)
         if self._days is None:
-            return self._prepare(_scenario(variant))
-        case = self._prepare(on_day(_scenario(variant), day))
-        return at_home(no_emptier(case), self._sites(variant))
+            case = self._prepare(scenario)
+        else:
+            case = at_home(no_emptier(self._prepare(on_day(scenario, day))), sites)
+        return Task.of(plan_point, [case], options=self._options, sites=sites, known=known)
 
     def _prepare(self, scenario: Scenario) -> Case:
         case = prepare(scenario, cache=self._cache)

@@ -8,15 +8,22 @@ from gridhaul.case import Case
 from gridhaul.planner import Options, Solution, solve
 
 
-def without_wheels(case: Case) -> Case:
-    """A unit with a stated `start`, or else `end`, stands there. Others may stand anywhere."""
-    return _changed(case, ({"start": unit.start or unit.end, "end": None} for unit in case.units))
+def without_wheels(case: Case, sites: Sequence[int] = ()) -> Case:
+    """The units at the given sites, or else free to stand anywhere.
+
+    A stated `start` or `end` is where a truck spends the night. Nobody would build a battery there
+    for that reason, and holding the baseline to it would flatter the trucks.
+    """
+    names: Sequence[str | None]
+    names = [case.stations[site].name for site in sites] if sites else [None] * len(case.units)
+    return _changed(case, ({"start": name, "end": name} for name in names))
 
 
 def at_home(case: Case, sites: Sequence[int]) -> Case:
-    """Each unit starts and ends the day at its site."""
-    names = [case.stations[site].name for site in sites]
-    return _changed(case, ({"start": name, "end": name} for name in names))
+    """Each unit starts and ends the day at one station: the one stated for it, or else its site."""
+    pairs = zip(case.units, sites, strict=True)
+    homes = [unit.start or unit.end or case.stations[site].name for unit, site in pairs]
+    return _changed(case, ({"start": home, "end": home} for home in homes))
 
 
 def no_emptier(case: Case) -> Case:

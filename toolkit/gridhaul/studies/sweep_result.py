@@ -10,13 +10,13 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from gridhaul.output import check_folder, write_csv, write_folder
-from gridhaul.output.build import json_ready
-from gridhaul.output.wording import counted
+from gridhaul.output.strict_json import json_ready
 from gridhaul.scenario import Scenario
 from gridhaul.studies.days import day_timeline
 from gridhaul.studies.report import Report, figures, saving, with_unit
 from gridhaul.studies.sweep_charts import days_chart, values_chart
 from gridhaul.studies.variants import Variant, cell, describe, shown
+from gridhaul.wording import counted
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -89,10 +89,13 @@ class Sweep:
             "Mobile": figures(rows["cost"], 2),
             "Stationary": figures(rows["cost_stationary"], 2),
             "No storage": figures(rows["cost_without_storage"], 2),
-            "Driving (km)": figures(rows["drive_km"], 1),
         }
         if self.totals is None:
+            columns["Driving (km)"] = figures(rows["drive_km"], 1)
             columns["Gap (%)"] = figures(100 * rows["gap"], 1)
+        else:
+            columns["Storage saves"] = figures(rows["saving_of_storage"], 2)
+            columns["Mobility saves"] = figures(rows["saving_of_mobility"], 2)
         span = "" if self.totals is None else f" over {counted(self._day_count, 'day')}"
         title = f"{self.name}: {with_unit('cost', self.currency)}{span}"
         return Report(title, pd.DataFrame(columns), [*self._findings(), *self._remarks()])
@@ -100,15 +103,15 @@ class Sweep:
     def _findings(self) -> list[str]:
         if self.totals is None:
             return ["Stationary units are sited on the day itself."]
-        rule = "Each unit starts and ends every day at its stationary site, no emptier."
+        rule = "Each unit starts and ends every day at one home station, no emptier than it began."
         total = self.totals.iloc[0]
         if len(self.totals) > 1 or total["days"] == 0:
             return [rule]
         storage = saving(total["cost"], total["cost_without_storage"], self.currency)
         mobility = saving(total["cost"], total["cost_stationary"], self.currency)
         return [
-            f"The mobile fleet saves {storage} against no storage.",
-            f"Mobility saves {mobility} against stationary units: {total['sites']}.",
+            f"The mobile fleet {storage} no storage.",
+            f"It {mobility} stationary units: {total['sites']}.",
             rule,
         ]
 

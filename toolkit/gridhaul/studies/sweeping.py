@@ -40,7 +40,7 @@ def sweep(
         vary: Values by dotted key: any key of the scenario, or "fleet.power_kw" or
             "fleet.energy_kwh", which scale the units to that total.
         days: Plan this many days from the start, and total them. Each unit then starts and ends
-            every day at its stationary site, no emptier than it began.
+            every day at one home station, no emptier than it began.
         workers: Run on this many Dask workers on this machine.
         scheduler: Run on the Dask cluster at this address.
         folder: Write the result here, and keep each finished point, so that a sweep resumes.

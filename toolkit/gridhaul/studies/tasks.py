@@ -61,14 +61,17 @@ def choose_homes(cases: Sequence[Case], weights: Sequence[int], options: Options
     return {"sites": np.array(choose_sites(cases, weights, options))}
 
 
-def plan_point(cases: Sequence[Case], options: Options, known: Sequence[Result] = ()) -> Result:
+def plan_point(
+    cases: Sequence[Case], options: Options, sites: Sequence[int], known: Sequence[Result]
+) -> Result:
     """One day's stationary plan, then the mobile one from there.
 
-    `known` are results whose plans are allowed here too. The cheapest are started from.
+    With no `sites`, they are chosen on the day. `known` are results whose plans are allowed here
+    too. The cheapest are started from.
     """
     (case,) = cases
-    stationary = _plan_parked(without_wheels(case), options, known)
-    start = _cheapest([*known, stationary], ["mobile", "stationary"])
+    stationary = _plan_parked(without_wheels(case, sites), options, known)
+    start = _cheapest(case, [*known, stationary], ["mobile", "stationary"])
     mobile = _valid(solve_to_end(case, options, start=start))
     return stationary | {
         "cost": float(mobile.audit.cost),
@@ -81,7 +84,7 @@ def plan_point(cases: Sequence[Case], options: Options, known: Sequence[Result] 
 
 
 def _plan_parked(case: Case, options: Options, known: Sequence[Result]) -> Result:
-    start = _cheapest(known, ["stationary"])
+    start = _cheapest(case, known, ["stationary"])
     try:
         parked = _valid(solve_to_end(case, options, parked=True, start=start, bound=False))
     except NoPlanError:
@@ -101,12 +104,18 @@ def _valid(solution: Solution) -> Solution:
     return solution
 
 
-def _cheapest(results: Sequence[Result], kinds: Sequence[str]) -> Schedule | None:
+def _cheapest(case: Case, results: Sequence[Result], kinds: Sequence[str]) -> Schedule | None:
+    """The cheapest of the results' plans that start and end where the case's units must."""
     plans = [(one[COST_OF[kind]], one[kind]) for one in results for kind in kinds if kind in one]
-    if not plans:
-        return None
-    station, p_kw, q_kvar, job, job_kw = min(plans, key=lambda plan: plan[0])[1].copy()
-    return Schedule(station.astype(int), p_kw, q_kvar, job.astype(int), job_kw)
+    for _, packed in sorted(plans, key=lambda plan: plan[0]):
+        station, p_kw, q_kvar, job, job_kw = packed.copy()
+        if all(
+            name is None or case.station_index(name) == place
+            for unit, route in zip(case.units, station, strict=True)
+            for name, place in ((unit.start, route[0]), (unit.end, route[-1]))
+        ):
+            return Schedule(station.astype(int), p_kw, q_kvar, job.astype(int), job_kw)
+    return None
 
 
 def _packed(schedule: Schedule) -> np.ndarray:
