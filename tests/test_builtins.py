@@ -41,3 +41,7 @@ def test_helsinkis_trucks_drive_along_named_streets():
     assert set(plan.trips["unit"]) == {"Aino", "Eino"}
     assert "Kaisaniemenranta" in {name for streets in plan.trips["streets"] for name, _ in streets}
     assert "OpenStreetMap" in plan.summary["roads_credit"]
+    for _, p_kw in plan.dispatch.groupby("unit")["p_kw"]:
+        way = np.sign(p_kw.round().to_numpy())
+        flips = way[:-1] * way[1:] < 0
+        assert not (flips[:-1] & flips[1:]).any(), "it charges and feeds by turns"
