@@ -16,6 +16,7 @@ PACKAGE = ROOT / "toolkit" / "gridhaul"
 FLOW = [
     "errors",
     "notes",
+    "wording",
     "jit",
     "schedule",
     "scenario",

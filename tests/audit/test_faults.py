@@ -229,3 +229,11 @@ def test_every_fault_is_listed_in_order_of_time():
 def test_a_schedule_of_another_size_is_refused(case):
     with pytest.raises(InputError, match="1 units and 12 steps"):
         audit(case, schedule("AAAA"))
+
+
+def test_a_fault_in_the_days_last_step_ends_at_24():
+    case = tiny_case(
+        time={"start": "2026-06-15T21:00"}, feeder={"load": 1}, prices={"series": 50}, generators=[]
+    )
+    (fault,) = audit(case, schedule("A" * 12, p_kw={(0, 11): 250})).faults
+    assert fault.message.startswith("U1, 23:45 to 24:00: ")

@@ -1,5 +1,6 @@
 """The command line itself: its syntax, its streams, and the commands that solve nothing."""
 
+import logging
 import subprocess
 import sys
 from pathlib import Path
@@ -10,6 +11,7 @@ import pytest
 import gridhaul as gh
 from gridhaul.cli.app import COMMANDS
 from gridhaul.cli.options import default_output, parse_charges, parse_vary
+from gridhaul.cli.terminal import progress_and_warnings
 
 
 def test_help_and_version_load_no_heavy_library():
@@ -72,6 +74,14 @@ def test_a_fault_of_our_own_is_not_blamed_on_the_input(capfd, monkeypatch):
         main(["inspect", "ieee34"])
     assert ending.value.code == 70
     assert "ZeroDivisionError" in capfd.readouterr().err
+
+
+def test_progress_that_repeats_itself_is_shown_once(capfd):
+    with progress_and_warnings():
+        for message in ("Searching", "Searching", "Replaying", "Searching"):
+            logging.getLogger("gridhaul.planner").info(message)
+    shown = [line.split()[-1] for line in capfd.readouterr().err.splitlines()]
+    assert shown == ["Searching", "Replaying", "Searching"]
 
 
 def test_lists_of_values_keep_commas_within_quotes_and_tables():

@@ -158,6 +158,40 @@ def test_a_users_own_station_list_is_noticed_before_the_solve(busy_folder, tmp_p
         check_plan_folder(tmp_path)
 
 
+def copy_without_the_record(folder, to):
+    """As `cp -r folder/* to` does."""
+    return shutil.copytree(folder, to, ignore=shutil.ignore_patterns(".*"))
+
+
+def test_a_plan_copied_without_its_record_is_replaced(busy_folder, tmp_path):
+    folder = copy_without_the_record(busy_folder, tmp_path / "copy")
+    (folder / "run_sheets" / "03-mine.html").write_text("mine")
+    units = [{"name": "Solo", "power_kw": 20, "energy_kwh": 200}]
+    solo = hand_plan(tiny_scenario(units=units))
+
+    check_plan_folder(folder, ["Solo"])
+    assert_same_plan(read_plan(solo.save(folder)), solo)
+    sheets = {path.name for path in (folder / "run_sheets").iterdir()}
+    assert sheets == {"01-solo.html", "03-mine.html"}
+
+
+@pytest.mark.parametrize(
+    ("name", "content"),
+    [("stations.csv", "name,bus\nA,town\n"), ("summary.json", "{}"), ("map.html", None)],
+)
+def test_parts_of_a_copied_plan_among_a_users_files_are_left_alone(
+    busy_folder, busy_plan, tmp_path, name, content
+):
+    folder = copy_without_the_record(busy_folder, tmp_path / "copy")
+    (folder / name).unlink()
+    if content:
+        (folder / name).write_text(content)
+    before = files(folder)
+    with pytest.raises(InputError, match="no record of writing"):
+        busy_plan.save(folder)
+    assert files(folder) == before
+
+
 @pytest.mark.parametrize(
     "changes",
     [

@@ -11,7 +11,7 @@ from gridhaul.notes import Notes
 from gridhaul.output import read_plan
 from gridhaul.scenario.timeline import Timeline
 from gridhaul.studies import check, replan
-from gridhaul.studies.takeover import takeover_step
+from gridhaul.studies.takeover_time import takeover_step
 from tests.audit.helpers import CLINIC, UNIT, imbalance_kwh, schedule
 from tests.helpers import tiny_scenario
 from tests.output.helpers import plan_of

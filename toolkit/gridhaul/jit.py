@@ -21,8 +21,12 @@ _ONE_THREAD = ContextVar("one_thread", default=False)
 class _Announcer(event.Listener):
     """Explains the wait when kernels are compiled rather than loaded from the cache."""
 
+    announced = False
+
     def on_start(self, started: event.Event) -> None:
-        if started.data["dispatcher"].py_func.__module__.startswith("gridhaul."):
+        ours = started.data["dispatcher"].py_func.__module__.startswith("gridhaul.")
+        if ours and not self.announced:
+            self.announced = True
             log.info("Compiling kernels, which only the first run has to do")
 
     def on_end(self, ended: event.Event) -> None:

@@ -5,6 +5,5 @@ Nothing here is shared with the optimiser, so that the audit can catch its mista
 
 from gridhaul.audit.faults import Fault
 from gridhaul.audit.replay import Audit, audit
-from gridhaul.schedule import Trip
 
-__all__ = ["Audit", "Fault", "Trip", "audit"]
+__all__ = ["Audit", "Fault", "audit"]

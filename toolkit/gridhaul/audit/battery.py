@@ -159,7 +159,7 @@ def check_stated_charge(
         np.nan_to_num(abs(stated_kwh - soc_kwh)),
         ENERGY_KWH,
         lambda k: (
-            f"soc_kwh says {stated_kwh[k]:,.1f} kWh at {log.clock(k + 1)}, but its power and "
+            f"soc_kwh says {stated_kwh[k]:,.1f} kWh at {log.clock.step(k + 1)}, but its power and "
             f"driving leave {soc_kwh[k]:,.1f} kWh; correct that column or delete it"
         ),
     )

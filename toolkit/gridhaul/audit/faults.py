@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridhaul.scenario.timeline import Timeline
+from gridhaul.wording import Clock
 
 
 @dataclass(frozen=True)
@@ -28,21 +29,14 @@ class FaultLog:
 
     def __init__(self, timeline: Timeline, first_step: int = 0) -> None:
         self.first_step = first_step
-        self._edges = timeline.edges
-        # A clock time alone would not say which day is meant.
-        several_days = self._edges[0].date() != self._edges[-2].date()
-        self._clock_format = "%d %b %H:%M" if several_days else "%H:%M"
+        self.clock = Clock(timeline.edges)
         self._faults: list[Fault] = []
-
-    def clock(self, step: int) -> str:
-        """The local time at which a step starts."""
-        return self._edges[step].strftime(self._clock_format)
 
     def add(self, rule: str, unit: str | None, step: int, last_step: int, text: str) -> None:
         """Record a fault that lasts from `step` to `last_step`."""
-        when = f"{self.clock(step)} to {self.clock(last_step + 1)}"
+        when = f"{self.clock.step(step)} to {self.clock.step(last_step + 1)}"
         message = f"{when}: {text}." if unit is None else f"{unit}, {when}: {text}."
-        time = self._edges[step].isoformat()
+        time = self.clock.edges[step].isoformat()
         self._faults.append(Fault(rule, unit, int(step), int(last_step), time, message))
 
     def add_runs(

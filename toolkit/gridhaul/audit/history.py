@@ -35,13 +35,13 @@ def check_history(
     differs |= ~(abs(powers - planned_powers) <= POWER_KW).all(axis=0)
     changed = np.flatnonzero(differs[:step])
     if changed.size:
-        text = f"differs from the plan that ran until {log.clock(step)}"
+        text = f"differs from the plan that ran until {log.clock.step(step)}"
         log.add("past_changed", name, changed[0], changed[-1], text)
 
     settled = settled_step(past, index, step)
     station = case.stations[planned[settled]].name
     if step > 0 and (places[step : settled + 1] != planned[step : settled + 1]).any():
-        text = f"was on its way to {station} and must connect there at {log.clock(settled)}"
+        text = f"was on its way to {station} and must connect there at {log.clock.step(settled)}"
         log.add("trip_changed", name, step, settled, text)
 
     if not takeover.in_service[index]:

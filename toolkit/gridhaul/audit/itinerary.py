@@ -9,6 +9,7 @@ import numpy as np
 
 from gridhaul.audit.faults import FaultLog
 from gridhaul.schedule import ON_ROAD, Schedule, Takeover, Trip
+from gridhaul.wording import counted
 
 if TYPE_CHECKING:
     from gridhaul.case import Case
@@ -86,6 +87,6 @@ def _check_timing(case: Case, trip: Trip, log: FaultLog) -> None:
         hookup = " with the hook-up" if unit.hookup_minutes else ""
         text = (
             f"the trip from {origin} to {destination} takes {minutes:.1f} minutes{hookup}, "
-            f"which is {needed} {'step' if needed == 1 else 'steps'} on the road, not {away}"
+            f"which is {counted(needed, 'step')} on the road, not {away}"
         )
     log.add(rule, unit.name, trip.step + 1, trip.step + max(away, 1), text)

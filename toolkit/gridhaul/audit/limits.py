@@ -101,7 +101,7 @@ def _log_worst(
         others = len(np.unique(gauges.element[excess[step] > 0])) - 1
         return (
             f"storage takes {gauges.noun} {name} from {gauges.form.format(before)} "
-            f"to {gauges.form.format(after)} at {log.clock(step)}, {reason}"
+            f"to {gauges.form.format(after)} at {log.clock.step(step)}, {reason}"
             + (f" (and {others} more likewise)" if others else "")
         )
 

@@ -15,6 +15,7 @@ from gridhaul.cli.files import check_file, write_file
 from gridhaul.cli.options import (
     Gap,
     Method,
+    PlanFolder,
     Seed,
     Settings,
     Solver,
@@ -141,7 +142,7 @@ def routes(
 
 
 def export(
-    saved: Annotated[Path, typer.Argument(metavar="PLAN", help="A plan folder.")],
+    saved: PlanFolder,
     gis_format: Annotated[
         Literal["geojson", "kml", "gpx"],
         typer.Option("--format", case_sensitive=False, help="The format to write."),

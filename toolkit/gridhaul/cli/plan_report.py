@@ -9,7 +9,9 @@ from typing import TYPE_CHECKING, Any
 from rich.console import RenderableType
 
 from gridhaul.cli.terminal import table, text
-from gridhaul.output.wording import Clock
+from gridhaul.output.states import stays
+from gridhaul.output.verdict import ENDINGS
+from gridhaul.wording import Clock, difference
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -20,18 +22,11 @@ if TYPE_CHECKING:
 MOST_STAYS = 30  # with more than this in all, each unit gets one row
 MOST_ROWS = 8  # of faults and of relieved elements
 
-ENDINGS = {
-    "within_gap": "proven within the gap asked for",
-    "finished": "the search found nothing better",
-    "stopped": "stopped early, so this is the best plan found by then",
-    "invalid": "it breaks the rules below and must not be run",
-}
-
 
 def plan_report(plan: Plan, folder: Path) -> list[RenderableType]:
     summary = plan.summary
     sections: list[list[RenderableType]] = [
-        _verdict(summary),
+        _verdict(plan),
         [_figures(summary)],
         [_days(plan)],
         _jobs(summary["jobs"]),
@@ -51,17 +46,15 @@ def _spaced(sections: list[list[RenderableType]]) -> list[RenderableType]:
     return [part for section in sections if section for part in ("", *section)]
 
 
-def _verdict(summary: dict[str, Any]) -> list[RenderableType]:
+def _verdict(plan: Plan) -> list[RenderableType]:
+    summary = plan.summary
     cost, baseline = summary["cost"], summary["cost_without_storage"]
-    if summary["status"] == "invalid":
+    if not plan.valid:
         headline = text(f"{summary['name']}: this plan is not valid", "bold red")
     else:
-        saving = baseline - cost
-        amount = f"{abs(saving):,.2f} {summary['currency']}".strip()
-        # With trading a cost may be negative, and a share of it would mislead.
-        share = f" ({abs(saving) / baseline:.1%})" if baseline > 0 and cost >= 0 else ""
-        effect = f"saves {amount}" if saving > -0.005 else f"adds a cost of {amount}"
-        headline = text(f"{summary['name']}: the fleet {effect}{share}", "bold")
+        effect = "saves" if cost < baseline + 0.005 else "adds a cost of"
+        amount = difference(cost, baseline, summary["currency"])
+        headline = text(f"{summary['name']}: the fleet {effect} {amount}", "bold")
 
     lines: list[RenderableType] = [
         headline,
@@ -72,7 +65,7 @@ def _verdict(summary: dict[str, Any]) -> list[RenderableType]:
             f"Gap {summary['gap']:.1%} to the lower bound of {summary['lower_bound']:,.2f}."
         )
     if summary["replanned"]:
-        at = summary["replanned"]["at"][11:16]
+        at = Clock(plan.timeline.edges).step(summary["replanned"]["step"])
         lines.append(f"Planned anew from {at}. The figures cover the whole day.")
     return lines
 
@@ -100,21 +93,20 @@ def _figures(summary: dict[str, Any]) -> RenderableType:
 def _days(plan: Plan) -> RenderableType:
     """Each unit's stays at stations, or one row for each unit where those would be too many."""
     timeline = plan.timeline
-    clock = Clock(timeline)
+    clock = Clock(timeline.edges)
     in_detail = len(plan.units) + len(plan.trips) <= MOST_STAYS
 
     rows = []
     for unit in plan.units.itertuples():
         day = plan.dispatch[plan.dispatch["unit"] == unit.name]
-        stays = _stays(day)
         if not in_detail:
             km = plan.trips.loc[plan.trips["unit"] == unit.name, "km"].sum()
             energies = _energies(day, unit.energy_kwh, timeline.step_hours)
-            rows.append((unit.name, _itinerary(stays), f"{km:,.1f}", *energies))
+            rows.append((unit.name, _itinerary(day), f"{km:,.1f}", *energies))
             continue
-        for number, stay in enumerate(stays):
+        for number, stay in enumerate(stays(day)):
             first, last = stay["step"].iloc[[0, -1]]
-            span = f"{clock(clock.edges[first])}-{clock(clock.edges[last + 1])}"
+            span = f"{clock.step(first)}-{clock.step(last + 1)}"
             energies = _energies(stay, unit.energy_kwh, timeline.step_hours)
             rows.append(("" if number else unit.name, span, stay["station"].iloc[0], *energies))
 
@@ -123,14 +115,8 @@ def _days(plan: Plan) -> RenderableType:
     return table(("Unit", *headers, "Takes kWh", "Gives kWh", "Ends at"), rows, align=align)
 
 
-def _stays(day: pd.DataFrame) -> list[pd.DataFrame]:
-    """The runs of steps at one station."""
-    run = (day["station"] != day["station"].shift()).cumsum()
-    return [steps for _, steps in day.groupby(run) if steps["station"].iloc[0]]
-
-
-def _itinerary(stays: list[pd.DataFrame]) -> str:
-    names = [name for name, _ in groupby(stay["station"].iloc[0] for stay in stays)]
+def _itinerary(day: pd.DataFrame) -> str:
+    names = [name for name, _ in groupby(stay["station"].iloc[0] for stay in stays(day))]
     if len(names) > 5:
         names = [*names[:3], f"{len(names) - 4} more", names[-1]]
     return " > ".join(names)

@@ -3,7 +3,6 @@
 import io
 import json
 import logging
-import math
 import re
 import sys
 import time
@@ -59,7 +58,9 @@ def print_report(report: Sequence[RenderableType]) -> None:
 
 
 def print_json(data: dict[str, Any]) -> None:
-    print(json.dumps(_plain(data), indent=2, allow_nan=False, default=str))
+    from gridhaul.output.strict_json import json_ready
+
+    print(json.dumps(json_ready(data), indent=2, allow_nan=False, default=str))
 
 
 def print_error(message: str) -> None:
@@ -68,17 +69,6 @@ def print_error(message: str) -> None:
 
 def warn(message: object) -> None:
     _say(text("Warning: ", "bold yellow") + text(message))
-
-
-def _plain(value: Any) -> Any:
-    """JSON has no NaN or infinity, so they become null."""
-    if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    if isinstance(value, float) and not math.isfinite(value):
-        return None
-    return value
 
 
 def _console(*, stderr: bool) -> Console:
@@ -98,14 +88,18 @@ def _say(line: Text) -> None:
 
 
 class _ProgressLines(logging.Handler):
-    """Prints each message of the log after the seconds that have passed."""
+    """Prints each message of the log after the seconds that have passed, unless it repeats."""
 
     def __init__(self) -> None:
         super().__init__()
         self.started = time.monotonic()
+        self.last = ""
 
     def emit(self, record: logging.LogRecord) -> None:
-        _say(text(f"{time.monotonic() - self.started:5.1f} s  {record.getMessage()}", "dim"))
+        message = record.getMessage()
+        if message != self.last:
+            _say(text(f"{time.monotonic() - self.started:5.1f} s  {message}", "dim"))
+        self.last = message
 
 
 @contextmanager

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
@@ -12,6 +11,7 @@ import pandas as pd
 
 from gridhaul.output.network import network_layers
 from gridhaul.output.plan import FORMAT_VERSION, Plan
+from gridhaul.output.strict_json import json_ready
 from gridhaul.output.trips import trip_layer
 
 if TYPE_CHECKING:
@@ -87,17 +87,6 @@ def build_plan(
         road_steps=_by_step("profile", profiles, speed_factor=layers.speed_factor.T),
         job_steps=_job_steps(case, audit.served_kw),
     )
-
-
-def json_ready(value: Any) -> Any:
-    """Nested values as strict JSON has them: plain types, and None for NaN and infinity."""
-    if isinstance(value, dict):
-        return {key: json_ready(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [json_ready(item) for item in value]
-    if isinstance(value, np.generic):
-        value = value.item()
-    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def _setting(case: Case) -> dict[str, Any]:

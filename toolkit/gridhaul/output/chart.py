@@ -16,7 +16,8 @@ from gridhaul.output import feeder_panels, fleet_panels
 from gridhaul.output.panel import LEFT_IN, PLOT_IN, WIDTH_IN, Panel
 from gridhaul.output.plan import Plan
 from gridhaul.output.style import ALERT, GRID, INK, MUTED, chart
-from gridhaul.output.wording import INVALID_NOTICE, Clock, cost_sentence, counted, figure, shortened
+from gridhaul.output.verdict import INVALID_NOTICE, cost_sentence
+from gridhaul.wording import Clock, counted, figure, shortened
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -51,7 +52,7 @@ def plan_chart(plan: Plan) -> Figure:
 
     panels_in = sum(_TITLE_IN + height for _, height in stack) + _TIMES_IN * len(timed)
     height_in = _HEAD_IN + panels_in + _FOOT_IN
-    clock = Clock(plan.timeline)
+    clock = Clock(plan.timeline.edges)
     ticks = _ticks(clock)
     with chart(WIDTH_IN, height_in, dpi=_DOTS_PER_INCH) as drawing:
         _head(drawing, plan, clock)

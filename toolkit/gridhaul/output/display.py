@@ -1,19 +1,13 @@
 """How a Plan shows itself: a line at the prompt, and a summary in a notebook."""
 
-from itertools import groupby
 from typing import Any
 
 from gridhaul.output.pages import render
 from gridhaul.output.plan import Plan
-from gridhaul.output.states import state_runs
-from gridhaul.output.wording import Clock, cost_sentence, counted, figure
+from gridhaul.output.states import state_runs, stays
+from gridhaul.output.verdict import ENDINGS, cost_sentence
+from gridhaul.wording import Clock, counted, figure
 
-_ENDINGS = {
-    "within_gap": "Solved to within the gap asked for",
-    "finished": "Ran until it stopped improving",
-    "stopped": "Stopped early, with the best plan so far",
-    "invalid": "Failed its audit",
-}
 # A label, the key in the summary, the unit and the decimals.
 _LEDGER = (
     ("Feeder loss", "loss_kwh", "kWh", 0),
@@ -46,8 +40,8 @@ def plan_html(plan: Plan) -> str:
         "plan.html",
         summary=summary,
         valid=plan.valid,
-        clock=Clock(plan.timeline),
-        ending=_ENDINGS.get(summary["status"], summary["status"]),
+        clock=Clock(plan.timeline.edges),
+        ending=ENDINGS.get(summary["status"], summary["status"]).capitalize(),
         ledger=ledger,
         units=[_unit_day(plan, name) for name in plan.units["name"]],
     )
@@ -57,7 +51,7 @@ def _unit_day(plan: Plan, name: str) -> dict[str, Any]:
     rows = plan.dispatch[plan.dispatch["unit"] == name]
     return {
         "name": name,
-        "stops": [station for station, _ in groupby(rows["station"]) if station],
+        "stops": [stay["station"].iloc[0] for stay in stays(rows)],
         "km": plan.trips.loc[plan.trips["unit"] == name, "km"].sum(),
         "strip": state_runs(rows),
     }

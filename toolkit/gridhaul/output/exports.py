@@ -15,7 +15,8 @@ from gridhaul.output.plan import Plan
 from gridhaul.output.read import read_plan
 from gridhaul.output.style import MUTED, unit_colour
 from gridhaul.output.trips import TRIP_LISTS
-from gridhaul.output.wording import INVALID_NOTICE, Clock
+from gridhaul.output.verdict import INVALID_NOTICE
+from gridhaul.wording import Clock
 
 FORMATS = ("geojson", "kml", "gpx")
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
@@ -119,7 +120,7 @@ def _layer_note(plan: Plan, name: str) -> str:
 
 
 def _trip_names(plan: Plan) -> list[str]:
-    clock, mark = Clock(plan.timeline), "" if plan.valid else "INVALID "
+    clock, mark = Clock(plan.timeline.edges), "" if plan.valid else "INVALID "
     return [
         f"{mark}{trip.unit}, {clock(trip.depart)}: {trip.origin} to {trip.destination}"
         for trip in plan.trips.itertuples()

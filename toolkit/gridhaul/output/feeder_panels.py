@@ -7,7 +7,7 @@ import numpy as np
 from gridhaul.output.panel import LIMIT_KEY, Panel
 from gridhaul.output.plan import Plan
 from gridhaul.output.style import INK, WITH_STORAGE, WITHOUT_STORAGE
-from gridhaul.output.wording import counted, figure, shortened
+from gridhaul.wording import counted, figure, shortened
 
 _LONGEST_NAME = 28
 _BOTH = {"With the plan": WITH_STORAGE, "Without storage": WITHOUT_STORAGE}

@@ -16,7 +16,7 @@ from gridhaul.output.style import (
     WITHOUT_STORAGE,
     unit_colour,
 )
-from gridhaul.output.wording import figure, shortened
+from gridhaul.wording import figure, shortened
 
 _MOST_COLOURED = 7  # a larger fleet is drawn as a whole: its colours could not be told apart
 _MOST_NAMED = 40

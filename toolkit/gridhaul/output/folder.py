@@ -10,27 +10,41 @@ import shutil
 import signal
 import threading
 import uuid
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path, PurePosixPath
 
 from gridhaul.errors import InputError
+from gridhaul.scenario.messages import listing
 
 RECORD = ".gridhaul.json"
 _MOST_NAMED = 5
 
+# Names the files of an earlier result in a folder whose record does not list one.
+Recogniser = Callable[[Path], list[str]]
 
-def check_folder(folder: str | Path, kind: str, names: Iterable[str]) -> None:
+
+def check_folder(
+    folder: str | Path, kind: str, names: Iterable[str], *, recognise: Recogniser | None = None
+) -> None:
     """Refuse now what `write_folder` would refuse after the work, for files of these names."""
     folder = Path(folder).expanduser()
     with _explained(folder):
         home = _nearest_folder(folder)
         _new_workplace(home).rmdir()
-        _refuse_clashes(folder, names, _owned(folder, _read_record(folder).get(kind, [])))
+        _refuse_clashes(
+            folder, names, _owned(folder, _claims(folder, kind, recognise).get(kind, []))
+        )
 
 
 @contextmanager
-def write_folder(folder: str | Path, kind: str, *, outdates: Sequence[str] = ()) -> Iterator[Path]:
+def write_folder(
+    folder: str | Path,
+    kind: str,
+    *,
+    outdates: Sequence[str] = (),
+    recognise: Recogniser | None = None,
+) -> Iterator[Path]:
     """An empty folder to write in. If the block ends well, its files move into `folder`.
 
     They replace the files of an earlier result of this `kind`, and of the kinds that it
@@ -42,17 +56,19 @@ def write_folder(folder: str | Path, kind: str, *, outdates: Sequence[str] = ())
         try:
             (workplace / "new").mkdir()
             yield workplace / "new"
+            record = _claims(folder, kind, recognise)
             with _signals_held():
-                _swap(folder, workplace, kind, outdates)
+                _swap(folder, workplace, record, kind, outdates)
         finally:
             with _signals_held():
                 shutil.rmtree(workplace, ignore_errors=True)
 
 
-def _swap(folder: Path, workplace: Path, kind: str, outdates: Sequence[str]) -> None:
+def _swap(
+    folder: Path, workplace: Path, record: dict[str, list[str]], kind: str, outdates: Sequence[str]
+) -> None:
     new, old = workplace / "new", workplace / "old"
     names = sorted(path.relative_to(new).as_posix() for path in new.rglob("*") if path.is_file())
-    record = _read_record(folder)
     stale = _owned(folder, [name for key in (kind, *outdates) for name in record.pop(key, [])])
     _refuse_clashes(folder, names, stale)
     (new / RECORD).write_text(json.dumps(record | {kind: names}, indent=1), encoding="utf-8")
@@ -113,6 +129,14 @@ def _read_record(folder: Path) -> dict[str, list[str]]:
         return {}
 
 
+def _claims(folder: Path, kind: str, recognise: Recogniser | None) -> dict[str, list[str]]:
+    """The record, with a result of this kind that was copied without it, as `cp plan/*` does."""
+    record = _read_record(folder)
+    if kind not in record and recognise is not None:
+        record[kind] = recognise(folder)
+    return record
+
+
 def _owned(folder: Path, names: Iterable[str]) -> set[str]:
     """Those of the listed files that lie inside the folder, with those that inner records list."""
     inside = folder.resolve()
@@ -144,10 +168,10 @@ def _refuse_clashes(folder: Path, names: Iterable[str], owned: set[str]) -> None
                 f"choose another folder. If it is not open, delete {name}-wal."
             )
     if clashes:
-        listed = ", ".join(sorted(clashes)[:_MOST_NAMED]) + ", ..." * (len(clashes) > _MOST_NAMED)
         raise InputError(
-            f"{folder} already holds {listed}, which Gridhaul did not write as such a result and "
-            "will not overwrite. Choose another folder, or move what is in the way."
+            f"{folder} already holds {listing(sorted(clashes), _MOST_NAMED)}, which Gridhaul has "
+            "no record of writing as such a result, and will not overwrite. Choose another folder, "
+            "or move what is in the way."
         )
 
 

@@ -61,7 +61,7 @@ def write_geopackage(plan: Plan, path: Path) -> None:
                 path,
                 layer=name,
                 driver="GPKG",
-                geometry_type=geometry_type(name),
+                geometry_type=_geometry_type(name),
                 layer_metadata=metadata.get(name),
                 dataset_options={"VERSION": "1.2"},  # later ones make older QGIS warn
                 layer_options={"SPATIAL_INDEX": len(table) >= _INDEXED_FROM_ROWS},
@@ -90,7 +90,7 @@ def read_geopackage(path: Path, timezone: str) -> dict[str, pd.DataFrame]:
     return tables | {"trips": trips, "steps": steps}
 
 
-def geometry_type(name: str) -> str | None:
+def _geometry_type(name: str) -> str | None:
     """What a layer holds, which cannot be told from a layer with no rows. None for a table."""
     if name in ("positions", "stations", "buses"):
         return "Point"

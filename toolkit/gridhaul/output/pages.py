@@ -6,7 +6,8 @@ from functools import cache
 from typing import TYPE_CHECKING, Any
 
 from gridhaul.output import style
-from gridhaul.output.wording import INVALID_NOTICE, counted, figure
+from gridhaul.output.verdict import INVALID_NOTICE
+from gridhaul.wording import counted, figure
 
 if TYPE_CHECKING:
     import jinja2

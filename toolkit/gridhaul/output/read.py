@@ -52,6 +52,18 @@ _REMEDY = "Restore the folder from a copy, or plan again."
 def read_plan(folder: str | Path) -> Plan:
     """The plan in a folder, as it was audited. It warns if dispatch.csv was edited since."""
     folder = Path(folder).expanduser()
+    plan = read_audited(folder)
+    if _is_edited(folder / "dispatch.csv", plan.dispatch):
+        message = (
+            f"{folder / 'dispatch.csv'} was edited after the plan was audited. The plan is read as "
+            "it was saved, without the edits. `gridhaul check` audits and prices the edited file."
+        )
+        warnings.warn(message, GridhaulWarning, stacklevel=2)
+    return plan
+
+
+def read_audited(folder: Path) -> Plan:
+    """The plan as summary.json and plan.gpkg have it, whatever dispatch.csv now says."""
     summary = _read_summary(folder)
     missing = [name for name in ("dispatch.csv", "plan.gpkg") if not (folder / name).is_file()]
     if missing:
@@ -67,12 +79,6 @@ def read_plan(folder: str | Path) -> Plan:
 
     dispatch = pd.DataFrame(audited)
     dispatch["time"] = summary_timeline(summary).times.as_unit("ns")[dispatch["step"]]
-    if _is_edited(folder / "dispatch.csv", dispatch):
-        message = (
-            f"{folder / 'dispatch.csv'} was edited after the plan was audited. The plan is read as "
-            "it was saved, without the edits. `gridhaul check` audits and prices the edited file."
-        )
-        warnings.warn(message, GridhaulWarning, stacklevel=2)
     return Plan(summary=summary, dispatch=dispatch, **tables)
 
 

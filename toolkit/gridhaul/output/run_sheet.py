@@ -12,7 +12,8 @@ from gridhaul.output.orders import NARROW_BAND, Order, unit_orders
 from gridhaul.output.pages import render
 from gridhaul.output.plan import Plan
 from gridhaul.output.states import state_runs
-from gridhaul.output.wording import Clock, figure, shortened
+from gridhaul.scenario.messages import listing
+from gridhaul.wording import Clock, figure, shortened
 
 # What fits on A4 and on Letter at full size, in lines of the table.
 _PAGE_LINES = 46
@@ -51,7 +52,7 @@ def run_sheet(plan: Plan, name: str) -> str:
         known = ", ".join(f'"{unit}"' for unit in plan.units["name"])
         raise InputError(f'The plan has no unit "{name}". Its units are {known}.')
     unit = units.iloc[0]
-    clock = Clock(plan.timeline)
+    clock = Clock(plan.timeline.edges)
     rows = plan.dispatch[plan.dispatch["unit"] == name]
     trips = plan.trips[plan.trips["unit"] == name]
     percent = 100 * rows["soc_kwh"].to_numpy() / unit["energy_kwh"]
@@ -138,8 +139,8 @@ def _order_entry(order: Order, unit: pd.Series, clock: Clock) -> dict[str, Any]:
         "step": order.first,
         "stop": order.stop,
         "state": state,
-        "since": clock(clock.edges[order.first]),
-        "until": clock(clock.edges[order.stop]),
+        "since": clock.step(order.first),
+        "until": clock.step(order.stop),
         "station": shortened(order.station, _LONGEST_NAME),
         "action": action,
         "kw": "" if state == "idle" else figure(sign * order.kw, decimals=decimals),
@@ -175,8 +176,8 @@ def _notices(plan: Plan, name: str, clock: Clock) -> list[str]:
         steps = plan.job_steps.loc[plan.job_steps["job"] == job["name"], "step"]
         if len(steps):
             notices.append(
-                f"Job “{job['name']}” at {job['station']}, {clock(clock.edges[steps.min()])} to "
-                f"{clock(clock.edges[steps.max() + 1])}: the fleet serves "
+                f"Job “{job['name']}” at {job['station']}, {clock.step(steps.min())} to "
+                f"{clock.step(steps.max() + 1)}: the fleet serves "
                 f"{figure(job['served_kwh'])} of its {figure(job['demand_kwh'], 'kWh')}."
             )
     if summary["limits"]["relieve"] and summary["relief"]:
@@ -191,7 +192,6 @@ def _relief_notice(plan: Plan, clock: Clock) -> str:
         | (steps["voltage_min_pu_without_storage"] < limits["voltage_min_pu"])
         | (steps["voltage_max_pu_without_storage"] > limits["voltage_max_pu"])
     ]
-    named = ", ".join(f"the {row['kind']} of {row['element']}" for row in rows[:2])
-    more = f" and {len(rows) - 2} more" if len(rows) > 2 else ""
-    first, last = clock(clock.edges[outside.min()]), clock(clock.edges[outside.max() + 1])
-    return f"From {first} to {last} keep closely to the power, which is to relieve {named}{more}."
+    named = listing((f"the {row['kind']} of {row['element']}" for row in rows), most=2)
+    first, last = clock.step(outside.min()), clock.step(outside.max() + 1)
+    return f"From {first} to {last} keep closely to the power, which is to relieve {named}."

@@ -6,13 +6,15 @@ import unicodedata
 from collections.abc import Sequence
 from pathlib import Path
 
+from gridhaul.errors import InputError
 from gridhaul.output.csv_file import write_csv
 from gridhaul.output.exports import FORMATS
 from gridhaul.output.folder import check_folder, write_folder
 from gridhaul.output.geopackage import write_geopackage
 from gridhaul.output.plan import Plan
+from gridhaul.output.read import read_audited
 from gridhaul.output.trips import TRIP_COLUMNS
-from gridhaul.output.wording import INVALID_NOTICE
+from gridhaul.output.verdict import INVALID_NOTICE
 
 _KIND = "plan"
 _FILES = (
@@ -23,21 +25,23 @@ _FILES = (
     "plan.gpkg",
     "map.html",
     "chart.png",
-    "INVALID.txt",
 )
+_INVALID = "INVALID.txt"
 _RUN_SHEETS = "run_sheets"
 _LONGEST_NAME = 40
 
 
 def check_plan_folder(folder: str | Path, units: Sequence[str] = ()) -> None:
     """Raise InputError now, before the solve, if a plan of these units could not be saved."""
-    check_folder(folder, _KIND, [*_FILES, *_run_sheet_files(units)])
+    check_folder(
+        folder, _KIND, [*_FILES, _INVALID, *_run_sheet_files(units)], recognise=_copied_plan
+    )
 
 
 def save_plan(plan: Plan, folder: str | Path) -> Path:
     """Write the plan in place of any earlier one, and of the exports made of that one."""
     units = list(plan.units["name"])
-    with write_folder(folder, _KIND, outdates=FORMATS) as stage:
+    with write_folder(folder, _KIND, outdates=FORMATS, recognise=_copied_plan) as stage:
         summary = json.dumps(plan.summary, indent=2, ensure_ascii=False, allow_nan=False)
         (stage / "summary.json").write_text(summary + "\n", encoding="utf-8")
         write_csv(plan.dispatch, stage / "dispatch.csv")
@@ -53,8 +57,23 @@ def save_plan(plan: Plan, folder: str | Path) -> Path:
             (stage / name).write_text(plan.run_sheet(unit), encoding="utf-8")
         if not plan.valid:
             lines = [INVALID_NOTICE, "", *(fault["message"] for fault in plan.summary["faults"])]
-            (stage / "INVALID.txt").write_text("\n".join(lines) + "\n", encoding="utf-8")
+            (stage / _INVALID).write_text("\n".join(lines) + "\n", encoding="utf-8")
     return Path(folder).expanduser()
+
+
+def _copied_plan(folder: Path) -> list[str]:
+    """The files of a plan that has no record. Unless it is whole, they may be the user's own."""
+    if not all((folder / name).is_file() for name in _FILES):
+        return []
+    try:
+        plan = read_audited(folder)
+    except InputError:
+        return []
+    # A station list is the one file that a user is likely to have under the same name.
+    if b"road_distance_m" not in (folder / "stations.csv").read_bytes():
+        return []
+    sheets = _run_sheet_files(list(plan.units["name"]))
+    return [*_FILES, *sheets, *([] if plan.valid else [_INVALID])]
 
 
 def _run_sheet_files(units: Sequence[str]) -> list[str]:

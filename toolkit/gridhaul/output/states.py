@@ -1,4 +1,4 @@
-"""What a unit is doing in a step, in one word."""
+"""Reads a plan's dispatch: what a unit is doing in a step, and where it stays."""
 
 from itertools import groupby
 
@@ -23,3 +23,9 @@ def unit_states(dispatch: pd.DataFrame) -> np.ndarray:
 def state_runs(rows: pd.DataFrame) -> list[tuple[str, int]]:
     """One unit's day as spells of one state, each with its number of steps."""
     return [(state, len(list(run))) for state, run in groupby(unit_states(rows))]
+
+
+def stays(rows: pd.DataFrame) -> list[pd.DataFrame]:
+    """One unit's rows, parted into its runs of steps at one station."""
+    run = (rows["station"] != rows["station"].shift()).cumsum()
+    return [steps for _, steps in rows.groupby(run) if steps["station"].iloc[0]]

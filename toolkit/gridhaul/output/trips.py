@@ -14,8 +14,8 @@ from gridhaul.output.network import layer
 if TYPE_CHECKING:
     import geopandas as gpd
 
-    from gridhaul.audit import Trip
     from gridhaul.case import Case
+    from gridhaul.schedule import Trip
 
 TRIP_TIMES = ("depart", "arrive", "connect")
 TRIP_FIGURES = ("km", "minutes", "energy_kwh")

@@ -12,9 +12,10 @@ from gridhaul.case import Case, prepare
 from gridhaul.errors import InputError
 from gridhaul.notes import Notes, warn_notes
 from gridhaul.output.plan import Plan
-from gridhaul.output.wording import cost_sentence, counted, figure
+from gridhaul.output.verdict import cost_sentence
 from gridhaul.studies.dispatch_table import Dispatch, read_dispatch
 from gridhaul.studies.takeover_record import read_record
+from gridhaul.wording import counted, figure
 
 if TYPE_CHECKING:
     import pandas as pd

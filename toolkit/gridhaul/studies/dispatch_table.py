@@ -175,8 +175,8 @@ def _power(table: Table, name: str) -> np.ndarray:
 def _warn_of_blanks(table: Table, column: str, matters: np.ndarray, notes: Notes) -> None:
     rows = np.flatnonzero(_blank(table, column) & matters)
     if rows.size:
-        more = f" and {rows.size - 1} more" if rows.size > 1 else ""
-        notes.warn(f"{table.name}, line {table.line(rows[0])}{more}: a blank {column} counts as 0.")
+        lines = listing(map(table.line, rows), most=1)
+        notes.warn(f"{table.name}, line {lines}: a blank {column} counts as 0.")
 
 
 def _blank(table: Table, column: str) -> np.ndarray:

@@ -15,8 +15,9 @@ from gridhaul.notes import Notes, warn_notes
 from gridhaul.output import Plan, read_plan
 from gridhaul.planner import Options, solve, to_plan
 from gridhaul.studies.dispatch_table import match_name, no_such_name
-from gridhaul.studies.takeover import take_over, takeover_step
+from gridhaul.studies.takeover import take_over
 from gridhaul.studies.takeover_record import write_record
+from gridhaul.studies.takeover_time import takeover_step
 
 if TYPE_CHECKING:
     from gridhaul.scenario import Scenario

@@ -8,7 +8,7 @@ import pandas as pd
 
 from gridhaul.output.style import WITH_STORAGE, WITHOUT_STORAGE
 from gridhaul.scenario.messages import listing
-from gridhaul.wording import figure
+from gridhaul.wording import aligned, difference, figure
 
 LABELS = {
     "mobile": "Mobile",
@@ -37,11 +37,7 @@ class Report:
 
     def text(self) -> str:
         rows = [list(self.table.columns), *self.table.head(_MOST_ROWS).to_numpy().tolist()]
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        lines = [
-            "  ".join([first.ljust(widths[0]), *map(str.rjust, rest, widths[1:])]).rstrip()
-            for first, *rest in rows
-        ]
+        lines = aligned(rows, "l".ljust(len(self.table.columns), "r"))
         return "\n".join([self.title, "", *lines, "", *self._closing()]).rstrip()
 
     def html(self) -> str:
@@ -70,10 +66,7 @@ def with_unit(label: str, unit: str) -> str:
 
 def saving(cost: float, baseline: float, currency: str) -> str:
     """The words "saves 12.05 EUR (15.3%) against", or "costs 1.20 EUR (2.0%) more than"."""
-    amount = figure(abs(baseline - cost), currency, 2)
-    # A share would mislead where a plan earns money.
-    if baseline > 0 and cost >= 0:
-        amount += f" ({figure(100 * abs(baseline - cost) / baseline, '%', 1)})"
+    amount = difference(cost, baseline, currency)
     is_dearer = round(cost - baseline, 2) > 0
     return f"costs {amount} more than" if is_dearer else f"saves {amount} against"
 

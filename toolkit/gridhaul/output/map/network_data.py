@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from gridhaul.output.build import json_ready
 from gridhaul.output.map.packing import pack, pack_shapes
+from gridhaul.output.strict_json import json_ready
 
 if TYPE_CHECKING:
     import geopandas as gpd
