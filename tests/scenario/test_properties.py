@@ -22,7 +22,7 @@ from gridhaul.scenario import (
     read_times,
     unguard_text,
 )
-from gridhaul.scenario.messages import keys_of
+from gridhaul.scenario.findings import keys_of
 from gridhaul.scenario.tables import parse_table
 from tests.scenario.helpers import TOML, series, span, write
 

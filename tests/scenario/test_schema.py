@@ -10,7 +10,7 @@ import pytest
 
 from gridhaul.errors import InputError
 from gridhaul.scenario import Scenario, Time, Unit, sizes
-from gridhaul.scenario.messages import keys_of
+from gridhaul.scenario.findings import keys_of
 from tests.scenario.helpers import TOML
 
 JOB = {"name": "J", "station": "St. Anne", "start": "08:00", "end": "09:00", "kw": 5}

@@ -94,7 +94,7 @@ def test_projected_coordinates_need_a_crs():
     assert_are_the_three(read(table=table, crs="EPSG:25832"))
     with pytest.raises(InputError, match=r"'Köln Süd', 'NA', '007' are not degrees.*crs ="):
         read(table=table)
-    with pytest.raises(InputError, match="crs 'UTM' is not known"):
+    with pytest.raises(InputError, match="'UTM' is not a known coordinate system"):
         read(table=table, crs="UTM")
 
 

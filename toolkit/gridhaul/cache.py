@@ -49,8 +49,7 @@ class Cache:
             entries.popitem(last=False)
 
         value, own_notes, _ = entries[key]
-        for note in own_notes.items:
-            (notes.warn if note.level == "warning" else notes.guess)(note.text)
+        notes.extend(own_notes.items)
         return value
 
 

@@ -16,7 +16,7 @@ from gridhaul.notes import Note, Notes
 from gridhaul.roads import build_router, read_roads
 from gridhaul.scenario import Scenario, StationFile, job_demand_kw
 from gridhaul.scenario.consistency import oversize, unknown_stations
-from gridhaul.scenario.messages import listing, refusal, suggest
+from gridhaul.scenario.messages import listing, refusal, station_hint
 from gridhaul.scenario.series import read_series
 from gridhaul.scenario.sizes import MAX_BUS_STEPS, MAX_PLACES, check_size
 from gridhaul.scenario.station_list import read_stations
@@ -71,8 +71,7 @@ class Inputs:
     def station_index(self, name: str) -> int:
         names = [station.name for station in self.stations]
         if name not in names:
-            hint = suggest(name, names) or f" The stations are {listing(map(repr, names))}."
-            raise InputError(f"There is no station {name!r}.{hint}")
+            raise InputError(f"There is no station {name!r}.{station_hint(name, names)}")
         return names.index(name)
 
 

@@ -30,6 +30,11 @@ class Notes:
         """Record something that looks wrong, which every command shows."""
         self._add(Note("warning", text))
 
+    def extend(self, notes: Iterable[Note]) -> None:
+        """Record notes that were made when a cached input was first read."""
+        for note in notes:
+            self._add(note)
+
     def _add(self, note: Note) -> None:
         if note not in self.items:
             self.items.append(note)

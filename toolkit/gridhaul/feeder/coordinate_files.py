@@ -12,13 +12,12 @@ import pandas as pd
 from gridhaul.errors import InputError
 from gridhaul.feeder.names import NameIndex
 from gridhaul.notes import Notes
-from gridhaul.scenario import station_layers
+from gridhaul.scenario.layers import LAYER_SUFFIXES, read_layer
 from gridhaul.scenario.messages import listing
+from gridhaul.scenario.places import X_HEADERS, Y_HEADERS
 from gridhaul.scenario.tables import Table, read_table
 from gridhaul.scenario.text_files import decode, read_bytes, require_file
 
-X_NAMES = ("lon", "longitude", "lng", "long", "x", "easting")
-Y_NAMES = ("lat", "latitude", "y", "northing")
 _BUS_NAMES = ("bus", "bus_name", "name", "bus_id", "id", "node")
 # Words for an axis, or a second and third cell that both begin with a letter.
 _HEADER = re.compile(r"\b(x|y|lon\w*|lat\w*)\b|([,;\t][ \"]*[a-z][^,;\t]*){2}", re.IGNORECASE)
@@ -42,7 +41,7 @@ class Positions:
 
 def read_positions(path: Path, notes: Notes) -> Positions:
     """The buses and their coordinates in the file at `path`."""
-    if path.suffix.lower() in station_layers.LAYER_SUFFIXES:
+    if path.suffix.lower() in LAYER_SUFFIXES:
         return _layer_positions(path, notes)
     if path.suffix.lower() != ".xlsx":
         text = decode(read_bytes(path), path.name, notes)
@@ -54,9 +53,9 @@ def read_positions(path: Path, notes: Notes) -> Positions:
             if unread:
                 notes.warn(f"{path.name}: no bus, x and y in the lines {listing(unread)}.")
             return positions
-    table = read_table(path, notes, expect=(*_BUS_NAMES, *X_NAMES, *Y_NAMES))
+    table = read_table(path, notes, expect=(*_BUS_NAMES, *X_HEADERS, *Y_HEADERS))
     names = table.text(table.require(*_BUS_NAMES))
-    xy = np.column_stack([table.numbers(table.require(*axis)) for axis in (X_NAMES, Y_NAMES)])
+    xy = np.column_stack([table.numbers(table.require(*axis)) for axis in (X_HEADERS, Y_HEADERS)])
     return Positions(names, xy)
 
 
@@ -89,7 +88,7 @@ def bare_positions(text: str) -> tuple[Positions, list[int]]:
 
 def read_attributes(path: Path, layer: str | None, notes: Notes) -> tuple[Table, Any]:
     """A GIS layer's attributes, and its GeoSeries or None."""
-    frame = station_layers.read_layer(path, layer, notes)
+    frame = read_layer(path, layer, notes)
     geometry = frame.geometry if getattr(frame, "active_geometry_name", None) else None
     attributes = pd.DataFrame(frame if geometry is None else frame.drop(columns=geometry.name))
     name = f"{path.name}, layer {layer!r}" if layer else path.name

@@ -1,6 +1,5 @@
 """Places a feeder on the map: coordinates from its model or a file, in any system."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,13 +9,11 @@ from gridhaul.errors import InputError
 from gridhaul.feeder.coordinate_files import match_positions, read_positions
 from gridhaul.feeder.network import Drawing, Network
 from gridhaul.notes import Notes
+from gridhaul.roads.geometry import distance_m
 from gridhaul.scenario.feeder_spec import Feeder
 from gridhaul.scenario.messages import listing
+from gridhaul.scenario.places import Bounds, Transform, are_degrees, projection
 
-Bounds = tuple[float, float, float, float]  # west, south, east, north
-Transform = Callable[[np.ndarray], np.ndarray]  # [point, 2] to lon/lat
-
-KM_PER_DEGREE = 111.2
 FAR_KM = 50.0  # a feeder with no bus this near to the roads is not on them
 FIT_MARGIN = 0.05  # of the road network's width and height, left free on each side
 _FIT_HINT = 'fit = "roads" if they are only a drawing'
@@ -112,20 +109,13 @@ def _fit(known: np.ndarray, road_bounds: Bounds | None) -> Transform:
 
 
 def _projection(crs: str, known: np.ndarray, name: str) -> Transform:
-    import pyproj
-
-    try:
-        transformer = pyproj.Transformer.from_crs(crs, "EPSG:4326", always_xy=True)
-    except pyproj.exceptions.ProjError:
-        raise InputError(
-            f'feeder.crs: {crs!r} is not a known coordinate system. Write it like "EPSG:31467".'
-        ) from None
+    to_degrees = projection(crs, "feeder.crs")
 
     def transform(xy: np.ndarray) -> np.ndarray:
-        lon_lat = np.column_stack(transformer.transform(xy[:, 0].tolist(), xy[:, 1].tolist()))
+        lon_lat = to_degrees(xy)
         return np.where(np.isfinite(lon_lat), lon_lat, np.nan)
 
-    if not _in_degrees(transform(known)):
+    if not are_degrees(transform(known)):
         raise InputError(
             f"The coordinates of the feeder {name}, such as {_example(known)}, are not in "
             f"{crs}. Correct feeder.crs."
@@ -135,7 +125,7 @@ def _projection(crs: str, known: np.ndarray, name: str) -> Transform:
 
 def _misplacement(lon_lat: np.ndarray, crs: str | None, road_bounds: Bounds | None) -> str:
     """What is wrong with these positions and how to put it right, or "" if nothing is."""
-    in_degrees = _in_degrees(lon_lat)
+    in_degrees = are_degrees(lon_lat)
     if in_degrees and (road_bounds is None or _km_outside(lon_lat, road_bounds) <= FAR_KM):
         return ""
     if road_bounds is not None and _km_outside(lon_lat[:, ::-1], road_bounds) <= FAR_KM:
@@ -151,15 +141,11 @@ def _misplacement(lon_lat: np.ndarray, crs: str | None, road_bounds: Bounds | No
     )
 
 
-def _in_degrees(xy: np.ndarray) -> bool:
-    return bool((abs(xy) <= (180, 90)).all())
-
-
 def _km_outside(lon_lat: np.ndarray, bounds: Bounds) -> float:
-    """How far the nearest of the points is from the box."""
-    degrees = lon_lat - np.clip(lon_lat, bounds[:2], bounds[2:])
-    degrees[:, 0] *= np.cos(np.radians(bounds[1]))
-    return KM_PER_DEGREE * float(np.hypot(*degrees.T).min())
+    """How far the nearest of the points is from the box; infinite if they are not degrees."""
+    if not are_degrees(lon_lat):
+        return np.inf
+    return float(distance_m(lon_lat, np.clip(lon_lat, bounds[:2], bounds[2:])).min()) / 1000
 
 
 def _example(xy: np.ndarray) -> str:

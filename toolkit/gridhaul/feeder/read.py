@@ -9,10 +9,11 @@ from gridhaul.feeder.balanced.pandapower_json import decode_net
 from gridhaul.feeder.balanced.pandapower_net import net_tables
 from gridhaul.feeder.balanced.plain import read_plain_tables
 from gridhaul.feeder.balanced.tables import Tables
-from gridhaul.feeder.coordinates import Bounds, place
+from gridhaul.feeder.coordinates import place
 from gridhaul.feeder.network import Network
 from gridhaul.notes import Notes
 from gridhaul.scenario.feeder_spec import Feeder
+from gridhaul.scenario.places import Bounds
 from gridhaul.scenario.text_files import decode, read_bytes, require_file
 
 

@@ -11,6 +11,7 @@ import shapely
 
 from gridhaul.errors import InputError
 from gridhaul.notes import Notes
+from gridhaul.scenario.places import are_degrees, projection
 
 
 def edge_shapes(
@@ -28,9 +29,8 @@ def edge_shapes(
     points = np.concatenate(shapes)
     crs = _crs(graph.graph.get("crs"), source)
     if crs is not None and not crs.equals("EPSG:4326", ignore_axis_order=True):
-        to_degrees = pyproj.Transformer.from_crs(crs, "EPSG:4326", always_xy=True)
-        points = np.column_stack(to_degrees.transform(*points.T))
-    if not (np.abs(points) <= (180, 90)).all():
+        points = projection(crs, source)(points)
+    if not are_degrees(points):
         raise InputError(
             f"{source}: its x and y are not longitude and latitude, nor in the CRS that it states. "
             'Set graph.graph["crs"] to the CRS that they are in.'

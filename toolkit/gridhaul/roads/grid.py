@@ -7,6 +7,7 @@ from gridhaul.notes import Notes
 from gridhaul.roads.geometry import plane_scale
 from gridhaul.roads.network import RoadNetwork
 from gridhaul.roads.streets import Streets
+from gridhaul.scenario.places import are_degrees
 from gridhaul.scenario.road_spec import Grid
 
 
@@ -17,7 +18,7 @@ def grid_network(grid: Grid, notes: Notes) -> RoadNetwork:
     row, column = np.divmod(node.ravel(), grid.columns)
     offset_m = spacing_m * np.column_stack([column, -row])
     lonlat = np.array(grid.origin) + offset_m / plane_scale(grid.origin[1])
-    if (np.abs(lonlat) > (180, 90)).any():
+    if not are_degrees(lonlat):
         raise InputError("roads.grid runs off the map. Move its origin west or north.")
 
     eastward = np.column_stack([node[:, :-1].ravel(), node[:, 1:].ravel()])

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from gridhaul.roads.streets import Streets
+from gridhaul.scenario.places import Bounds
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -32,7 +33,7 @@ class RoadNetwork:
         return int(np.count_nonzero(self.streets.speed_kph))
 
     @property
-    def bounds(self) -> tuple[float, float, float, float]:
+    def bounds(self) -> Bounds:
         """West, south, east and north."""
         west, south = self.streets.lonlat.min(axis=0).tolist()
         east, north = self.streets.lonlat.max(axis=0).tolist()

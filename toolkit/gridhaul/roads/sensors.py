@@ -11,7 +11,7 @@ from gridhaul.notes import Notes
 from gridhaul.roads.geometry import distance_m, plane_scale
 from gridhaul.roads.streets import Streets
 from gridhaul.roads.traffic_rows import TrafficRows, lines, refuse_rows
-from gridhaul.scenario.station_layers import to_degrees
+from gridhaul.scenario.places import are_degrees, projection
 
 REACH_M = 30.0  # how far a sensor may lie from its road
 
@@ -137,13 +137,13 @@ def _list_parts(text: str, centre: np.ndarray) -> tuple[list[np.ndarray], bool]:
         return [points], True
     gaps = np.flatnonzero(distance_m(points[:-1], points[1:]) > _LONGEST_GAP_M)
     parts = [part for part in np.split(points, gaps + 1) if len(part) > 1]
-    sound = [part for part in parts if (np.abs(part) <= (180, 90)).all()]
+    sound = [part for part in parts if are_degrees(part)]
     return sound, len(sound) == 1 and len(sound[0]) == len(words)
 
 
 def _in_degrees(shapes: dict[int, list[np.ndarray]], crs: str) -> dict[int, list[np.ndarray]]:
     parts = [part for each in shapes.values() for part in each]
-    degrees = to_degrees(np.concatenate(parts), crs, "roads.traffic_crs")
+    degrees = projection(crs, "roads.traffic_crs")(np.concatenate(parts))
     moved = iter(np.split(degrees, np.cumsum([len(part) for part in parts])))
     return {road: [next(moved) for _ in each] for road, each in shapes.items()}
 

@@ -10,9 +10,10 @@ import numpy as np
 from gridhaul.errors import InputError
 from gridhaul.notes import Notes
 from gridhaul.roads.tags import KPH_PER_MPH
+from gridhaul.scenario.layers import LAYER_SUFFIXES, read_layer
 from gridhaul.scenario.messages import listing
+from gridhaul.scenario.places import GEOMETRY_HEADERS, X_HEADERS, Y_HEADERS
 from gridhaul.scenario.road_spec import Roads
-from gridhaul.scenario.station_layers import read_layer
 from gridhaul.scenario.tables import Table, read_table
 from gridhaul.scenario.time_columns import TIME_HEADERS
 
@@ -21,9 +22,7 @@ KINDS = ("pair", "sensor", "way", "class")
 
 _FROM = ("u", "from_node", "start_node", "osm_start_node_id", "from")
 _TO = ("v", "to_node", "end_node", "osm_end_node_id", "to")
-_GEOMETRY = ("geometry", "wkt", "geom", "the_geom", "link_points")
-_X = ("lon", "longitude", "lng", "long", "x")
-_Y = ("lat", "latitude", "y")
+_GEOMETRY = (*GEOMETRY_HEADERS, "link_points")
 _BEARING = ("bearing", "heading", "direction", "dir")
 _WAY = ("osmid", "osm_id", "osm_way_id", "way_id", "way")
 _CLASS = ("highway", "road_class", "class")
@@ -34,7 +33,6 @@ _UNIT_HEADERS = {
     "factor": re.compile(r"(speed)?factor"),
 }
 _SPEED_TYPES = {"scale": "factor", "km/h": "kph"}  # as r5r writes them
-_GIS_SUFFIXES = (".geojson", ".gpkg", ".shp")
 _WHOLE_NUMBER = re.compile(r"\+?(-?[0-9]{1,3}(?:[,.'\s][0-9]{3}){1,6}|-?[0-9]{1,19})(?:[.,]0+)?")
 _MAX_KPH = 250
 _MAX_FACTOR = 5
@@ -91,13 +89,13 @@ def refuse_rows(table: Table, rows: np.ndarray, cause: str) -> None:
 def _open(source: Any, crs: str | None, notes: Notes) -> Table:
     """The table of a path or a DataFrame, with the geometry of a GIS layer as WKT."""
     name = None
-    if isinstance(source, Path) and source.suffix.lower() in _GIS_SUFFIXES:
+    if isinstance(source, Path) and source.suffix.lower() in LAYER_SUFFIXES:
         name, source = source.name, read_layer(source, None, notes)
     if geometry := getattr(source, "active_geometry_name", None):
         if source.crs is not None and crs is None:
             source = source.to_crs(4326)
         source = source.to_wkt(rounding_precision=7).rename(columns={geometry: "geometry"})
-    expect = ("u", "v", *_GEOMETRY, *_X[:2], *_Y[:2], *_WAY, *_CLASS, *TIME_HEADERS)
+    expect = ("u", "v", *_GEOMETRY, *X_HEADERS[:2], *Y_HEADERS[:2], *_WAY, *_CLASS, *TIME_HEADERS)
     table = read_table(source, notes, expect=(*expect, "speed_kph", "speed_mph", "factor", "speed"))
     return replace(table, name=name or table.name)
 
@@ -107,7 +105,7 @@ def _naming_columns(table: Table) -> list[tuple[str, list[str]]]:
     choices = [
         ("pair", [table.find(*_FROM), table.find(*_TO)]),
         ("sensor", [table.find(*_GEOMETRY)]),
-        ("sensor", [table.find(*_X), table.find(*_Y)]),
+        ("sensor", [table.find(*X_HEADERS), table.find(*Y_HEADERS)]),
         ("way", [table.find(*_WAY)]),
         ("class", [table.find(*_CLASS)]),
     ]

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from gridhaul.notes import Notes
-from gridhaul.scenario.dates import DAY_SECONDS, Times, Zone, find_time_columns, read_times
+from gridhaul.scenario.dates import DAY_SECONDS, Times, Zone, read_times
 from gridhaul.scenario.tables import Table
-from gridhaul.scenario.time_columns import marks_the_end, time_like_columns
+from gridhaul.scenario.time_columns import find_time_columns, marks_the_end, time_like_columns
 
 _CLOCK = r"[0-9]{1,2}:[0-9]{2}(?::[0-9]{2})?(?: ?[AaPp][Mm])?"
 _INTERVAL = re.compile(rf"({_CLOCK})\s*(?:-|–|to)\s*({_CLOCK})")

@@ -1,9 +1,11 @@
 """What the user states: the scenario, and the tables and series that it names.
 
-The schema is `schema` and the `*_spec` modules; `loading` and `overrides` feed it. A file becomes
-a `Table` through `text_files`, `cells`, `headers` and `decimals`. `dates` times its rows, through
-`time_columns`, `time_cells`, `stamps` and `calendar_days`. `series` joins a column to the planned
-steps, through `resampling` and `plausibility`. `station_list` reads stations.
+- The schema is `schema` and the `*_spec` modules. `loading` and `overrides` feed it, and
+  `findings` words its errors.
+- A file becomes a `Table` through `text_files`, `cells`, `headers` and `decimals`.
+- `dates` times its rows, through `time_columns`, `time_cells`, `stamps` and `calendar_days`.
+- `series` joins a column to the planned steps, through `resampling` and `plausibility`.
+- `station_list` reads stations, through `station_columns`, `layers`, `places` and `registers`.
 """
 
 from gridhaul.scenario.builtin import builtin_scenarios, copy_builtin

@@ -7,7 +7,7 @@ from gridhaul.errors import InputError
 from gridhaul.scenario import sizes
 from gridhaul.scenario.fleet_spec import Job, Unit
 from gridhaul.scenario.jobs import job_span
-from gridhaul.scenario.messages import listing, suggest
+from gridhaul.scenario.messages import station_hint
 from gridhaul.scenario.station_spec import Station, StationFile
 from gridhaul.scenario.timeline import Timeline
 
@@ -74,8 +74,7 @@ def unknown_stations(names: Sequence[str], units: Sequence[Unit], jobs: Sequence
         ends = {"start": unit.start, "end": unit.end}
         asked |= {f"units.{unit.name}.{key}": name for key, name in ends.items() if name}
     return [
-        f"{key}: there is no station {name!r}."
-        + (suggest(name, names) or f" The stations are {listing(map(repr, names))}.")
+        f"{key}: there is no station {name!r}.{station_hint(name, names)}"
         for key, name in asked.items()
         if name not in names
     ]

@@ -22,8 +22,6 @@ from gridhaul.scenario.time_columns import (
 )
 from gridhaul.scenario.time_spec import FIRST_YEAR, LAST_YEAR
 
-__all__ = ["Times", "find_time_columns", "read_times"]
-
 DAY_SECONDS = 86_400
 Zone = str | dt.tzinfo
 Kind = Literal["dated", "no_year", "clock"]

@@ -2,13 +2,12 @@
 
 import re
 import tomllib
-import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from gridhaul.errors import GridhaulWarning, InputError
-from gridhaul.notes import Notes
+from gridhaul.errors import InputError
+from gridhaul.notes import Notes, warn_notes
 from gridhaul.scenario.builtin import SCENARIO_FILE, builtin_file, builtin_scenarios
 from gridhaul.scenario.messages import listing, quoted, suggest
 from gridhaul.scenario.overrides import overridden
@@ -38,9 +37,7 @@ def load(source: str | Path, overrides: Mapping[str, Any] | None = None) -> Scen
     path = _find(source)
     notes = Notes()
     text = decode(read_bytes(path, MAX_SCENARIO_BYTES), str(path), notes)
-    for note in notes.items:
-        if note.level == "warning":
-            warnings.warn(note.text, GridhaulWarning, stacklevel=2)
+    warn_notes(notes.items)
     folder = path.absolute().parent
     name = folder.name if path.name == SCENARIO_FILE else path.stem
     data = {"name": name or "scenario", **_parse(text, path)}

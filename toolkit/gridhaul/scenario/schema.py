@@ -9,8 +9,8 @@ from pydantic import Field, PositiveFloat, ValidationInfo, field_validator, mode
 
 from gridhaul.scenario.consistency import job_problems, station_problems, unit_problems
 from gridhaul.scenario.feeder_spec import Feeder, Generator
+from gridhaul.scenario.findings import FindingsError
 from gridhaul.scenario.fleet_spec import Job, Unit
-from gridhaul.scenario.messages import FindingsError
 from gridhaul.scenario.overrides import overridden
 from gridhaul.scenario.road_spec import Roads, Truck
 from gridhaul.scenario.series_spec import Series, SeriesFile

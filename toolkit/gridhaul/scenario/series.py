@@ -90,7 +90,7 @@ def read_profiles(
         parsed = _Parsed(table, read_times(table, zone, notes, date_format=date_format), ())
     else:
         parsed = _parse(read_bytes(file), file.name, zone, _Options(date_format=date_format))
-        _repeat(parsed.notes, notes)
+        notes.extend(parsed.notes)
     columns = _value_columns(parsed.table)
     ignored = set(parsed.table.columns) - {*columns, *time_like_columns(parsed.table)}
     if ignored:
@@ -128,7 +128,7 @@ class _Parsed:
             samples = Samples(self.table.name, self.times, values, column, around, remedy)
             self.columns[column] = samples, own.items
         samples, own_notes = self.columns[column]
-        _repeat(own_notes, notes)
+        notes.extend(own_notes)
         return samples
 
 
@@ -166,7 +166,7 @@ def _from_file(series: SeriesFile, zone: str, notes: Notes, label: str) -> Sampl
     )
     try:
         parsed = _parse(read_bytes(series.file), series.file.name, zone, options)
-        _repeat(parsed.notes, notes)
+        notes.extend(parsed.notes)
         column = _choose_column(parsed.table, series.column)
         samples = parsed.samples(column, notes)
     except InputError as error:
@@ -174,11 +174,6 @@ def _from_file(series: SeriesFile, zone: str, notes: Notes, label: str) -> Sampl
     if column != series.column:
         notes.guess(f"{label}: read from {samples.name}.")
     return samples
-
-
-def _repeat(kept: tuple[Note, ...] | list[Note], notes: Notes) -> None:
-    for note in kept:
-        (notes.warn if note.level == "warning" else notes.guess)(note.text)
 
 
 def _value_columns(table: Table) -> list[str]:

@@ -16,7 +16,7 @@ from pydantic import (
     field_validator,
 )
 
-from gridhaul.scenario.messages import explain, types_in
+from gridhaul.scenario.findings import explain, types_in
 
 
 class Spec(BaseModel):

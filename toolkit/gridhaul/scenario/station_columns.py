@@ -2,6 +2,7 @@
 
 from gridhaul.errors import InputError
 from gridhaul.notes import Notes
+from gridhaul.scenario.places import GEOMETRY_HEADERS, X_HEADERS, Y_HEADERS
 from gridhaul.scenario.station_spec import StationColumns
 from gridhaul.scenario.tables import Table
 
@@ -12,14 +13,8 @@ ALIASES = {
         *("nom", "nom station", "nome", "nombre", "naam", "bezeichnung", "anzeigename"),
         *("station id", "site id", "id"),
     ),
-    "lon": (
-        *("lon", "longitude", "lng", "long", "längengrad", "laengengrad", "longitud"),
-        *("x", "easting", "x coord", "point x", "rechtswert"),
-    ),
-    "lat": (
-        *("lat", "latitude", "breitengrad", "latitud"),
-        *("y", "northing", "y coord", "point y", "hochwert"),
-    ),
+    "lon": X_HEADERS,
+    "lat": Y_HEADERS,
     "node": ("node", "road node", "node id", "osm node"),
     "bus": ("bus", "bus name", "bus id", "feeder bus"),
     "max_kw": ("max_kw", "max power kw", "limit kw"),
@@ -29,9 +24,8 @@ ADDRESS = (
     ("street address", "address", "straße", "street", "adresse"),
     ("hausnummer", "house number"),
 )
-GEOMETRY = ("geometry", "wkt", "geom", "the geom")
 FUEL = "fuel type code"
-HEADERS = (*(alias for aliases in ALIASES.values() for alias in aliases), *GEOMETRY)
+HEADERS = (*(alias for aliases in ALIASES.values() for alias in aliases), *GEOMETRY_HEADERS)
 
 
 def match_columns(table: Table, stated: StationColumns, notes: Notes) -> dict[str, str]:

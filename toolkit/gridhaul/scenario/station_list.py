@@ -13,19 +13,14 @@ from pydantic import Field
 from gridhaul.errors import InputError
 from gridhaul.notes import Notes
 from gridhaul.scenario import station_columns
-from gridhaul.scenario.messages import listing, refusal
+from gridhaul.scenario.layers import LAYER_SUFFIXES, read_layer, split_geometry
+from gridhaul.scenario.messages import counted, listing, refusal
+from gridhaul.scenario.places import GEOMETRY_HEADERS, Bounds, projection
+from gridhaul.scenario.registers import cut_register, looks_like_register, numbered, refuse_swapped
 from gridhaul.scenario.sizes import MAX_STATIONS, check_size
-from gridhaul.scenario.station_layers import LAYER_SUFFIXES, read_layer, split_geometry, to_degrees
 from gridhaul.scenario.station_spec import Station, StationFile
 from gridhaul.scenario.tables import Table, read_table
 
-Bounds = tuple[float, float, float, float]  # west, south, east, north
-
-_MOST_OWN_ROWS = 50
-_MOST_OWN_COLUMNS = 15
-_ELSEWHERE_DEGREES = 0.2  # about 20 km: not a station that just misses the roads
-_MARGIN_DEGREES = 0.001  # about 100 m: a station may stand beside the outermost street
-_SAME_PLACE_DECIMALS = 5  # about a metre
 _POINT = re.compile(r"point ?z? ?\( ?([-+\d.e]+) ([-+\d.e]+)( [-+\d.e]+)? ?\)", re.IGNORECASE)
 
 
@@ -43,24 +38,24 @@ def read_stations(
     if not isinstance(stations, StationFile):
         sites = tuple(Site(**dict(station)) for station in stations)
         positions = np.array([(site.lon, site.lat) for site in sites], dtype=float).reshape(-1, 2)
-        _refuse_swapped(positions, [site.name for site in sites], bounds, "stations")
+        refuse_swapped(positions, [site.name for site in sites], bounds, "stations")
         return sites
 
     table, columns, positions = _read_list(stations, notes)
     names = _names(table, columns)
     is_register = stations.clip
     if is_register is None:
-        is_register = _is_register(table, columns, positions, bounds)
+        is_register = looks_like_register(table, columns, positions, bounds)
     wanted = _wanted(table, stations, notes)
     if is_register:
-        rows = _cut_register(table, positions, np.flatnonzero(wanted), names, bounds, notes)
+        rows = cut_register(table, positions, np.flatnonzero(wanted), names, bounds, notes)
     else:
         rows = _without_repeats(table, positions, np.flatnonzero(wanted), notes)
-        _refuse_swapped(positions[rows], [names[row] for row in rows], bounds, table.name)
+        refuse_swapped(positions[rows], [names[row] for row in rows], bounds, table.name)
     check_size(len(rows), MAX_STATIONS, f"stations in {table.name}", "Pick some with `where`.")
     names = [names[row] for row in rows]
     table = table.select(np.isin(np.arange(len(table)), rows))
-    names = _numbered(names) if is_register else _distinct(names, table)
+    names = numbered(names) if is_register else _distinct(names, table)
     return _sites(table, columns, names, positions[rows], is_register)
 
 
@@ -89,7 +84,7 @@ def _positions(table: Table, columns: dict[str, str]) -> np.ndarray:
     if "lon" in columns:
         # "50.937" is in degrees, whatever the file's other numbers look like.
         return np.column_stack([table.numbers(columns[key], below=1000) for key in ("lon", "lat")])
-    if column := table.find(*station_columns.GEOMETRY):
+    if column := table.find(*GEOMETRY_HEADERS):
         cells = table.text(column)
         points = [_point(cell) for cell in cells]
         if wrong := [row for row, point in enumerate(points) if point is None]:
@@ -114,7 +109,7 @@ def _in_degrees(positions: np.ndarray, crs: Any, table: Table, names: list[str])
     placed = ~np.isnan(positions).any(axis=1)
     if crs is not None and placed.any():
         positions = positions.copy()
-        positions[placed] = to_degrees(positions[placed], crs, table.name)
+        positions[placed] = projection(crs, table.name)(positions[placed])
     wrong = placed & (np.abs(positions) > 180).any(axis=1)
     if wrong.sum() > placed.sum() / 2:
         cause = "are not degrees" if crs is None else "do not fit their coordinate system"
@@ -136,20 +131,6 @@ def _names(table: Table, columns: dict[str, str]) -> list[str]:
     return [name or f"Station {row}" for row, name in enumerate(names, 1)]
 
 
-def _is_register(
-    table: Table, columns: dict[str, str], positions: np.ndarray, bounds: Bounds | None
-) -> bool:
-    """Whether a list is somebody's inventory, rather than the stations that the user chose."""
-    if "bus" in columns or "node" in columns:
-        return False
-    if len(table) > _MOST_OWN_ROWS or len(table.columns) > _MOST_OWN_COLUMNS:
-        return True
-    if bounds is None or _swapped(positions, bounds).any():
-        return False
-    elsewhere = ~_inside(positions, bounds, _ELSEWHERE_DEGREES) & ~np.isnan(positions).any(axis=1)
-    return 1 < elsewhere.sum() < len(table)
-
-
 def _wanted(table: Table, spec: StationFile, notes: Notes) -> np.ndarray:
     """The rows that `where` picks. In a list of stations for all fuels, the electric ones."""
     conditions = dict(spec.where)
@@ -163,65 +144,6 @@ def _wanted(table: Table, spec: StationFile, notes: Notes) -> np.ndarray:
     return wanted
 
 
-def _inside(positions: np.ndarray, bounds: Bounds, margin: float) -> np.ndarray:
-    low, high = np.array(bounds[:2]) - margin, np.array(bounds[2:]) + margin
-    return ((positions >= low) & (positions <= high)).all(axis=1)
-
-
-def _swapped(positions: np.ndarray, bounds: Bounds) -> np.ndarray:
-    near = _inside(positions, bounds, _ELSEWHERE_DEGREES)
-    return ~near & _inside(positions[:, ::-1], bounds, _ELSEWHERE_DEGREES)
-
-
-def _refuse_swapped(
-    positions: np.ndarray, names: list[str], bounds: Bounds | None, source: str
-) -> None:
-    if bounds is None:
-        return
-    swapped = _swapped(positions, bounds)
-    problems = [
-        f"station {names[row]!r} at lon {lon:g}, lat {lat:g} is far from the roads, but would be "
-        "on them with longitude and latitude swapped. Swap them."
-        for row, (lon, lat) in zip(np.flatnonzero(swapped), positions[swapped], strict=True)
-    ]
-    if problems:
-        raise refusal(source, problems)
-
-
-def _cut_register(
-    table: Table,
-    positions: np.ndarray,
-    rows: np.ndarray,
-    names: list[str],
-    bounds: Bounds | None,
-    notes: Notes,
-) -> list[int]:
-    """The first row at each place inside the bounds."""
-    placed = rows[~np.isnan(positions[rows]).any(axis=1)]
-    inside = placed[_inside(positions[placed], bounds or (-180, -90, 180, 90), _MARGIN_DEGREES)]
-    if not len(inside):
-        _refuse_swapped(positions[placed], [names[row] for row in placed], bounds, table.name)
-        area = f" ({', '.join(f'{edge:.4f}' for edge in bounds)})" if bounds else ""
-        raise InputError(
-            f"{table.name}: none of its {len(rows):,} stations lies in the area of the "
-            f"roads{area}. Check that both are of the same region, and the list's crs."
-        )
-    places = np.round(positions[inside], _SAME_PLACE_DECIMALS)
-    kept = np.sort(inside[np.unique(places, axis=0, return_index=True)[1]])
-    outside = [repr(names[row]) for row in np.setdiff1d(placed, inside)]
-    left_out = {
-        f"outside the area of the roads ({listing(outside, 3)})": len(outside),
-        "merged with another at the same place": len(inside) - len(kept),
-        "with no position": len(rows) - len(placed),
-    }
-    if counts := [f"{count:,} {why}" for why, count in left_out.items() if count]:
-        notes.warn(
-            f"{table.name}: {len(kept):,} of {len(rows):,} stations are used. "
-            f"Left out: {'; '.join(counts)}."
-        )
-    return kept.tolist()
-
-
 def _without_repeats(
     table: Table, positions: np.ndarray, rows: np.ndarray, notes: Notes
 ) -> list[int]:
@@ -230,22 +152,8 @@ def _without_repeats(
     for row in rows.tolist():
         firsts.setdefault((*table.rows[row], positions[row].tobytes()), row)
     if repeats := len(rows) - len(firsts):
-        notes.warn(f"{table.name}: {repeats:,} repeated row(s) were merged.")
+        notes.warn(f"{table.name}: merged {counted(repeats, 'repeated row')}.")
     return list(firsts.values())
-
-
-def _numbered(names: list[str]) -> list[str]:
-    """Tell equal names apart: a register may give one name to a whole chain of sites."""
-    counts, taken, result = Counter(names), set(names), []
-    numbers: Counter[str] = Counter()
-    for name in names:
-        unique = name
-        while counts[name] > 1 and unique in taken:
-            numbers[name] += 1
-            unique = f"{name} ({numbers[name]})"
-        taken.add(unique)
-        result.append(unique)
-    return result
 
 
 def _distinct(names: list[str], table: Table) -> list[str]:

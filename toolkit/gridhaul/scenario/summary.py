@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from gridhaul.scenario.fleet_spec import Job, Unit
-from gridhaul.scenario.messages import listing
+from gridhaul.scenario.messages import counted, listing
 from gridhaul.scenario.series_spec import SeriesFile
 from gridhaul.scenario.spec import Spec
 from gridhaul.scenario.station_spec import StationFile
@@ -21,11 +21,11 @@ _MOST_ROWS = 12
 
 def summary_line(scenario: "Scenario") -> str:
     """The name, span and size of a scenario."""
-    parts = [_span(scenario), _counted(len(scenario.fleet), "unit")]
+    parts = [_span(scenario), counted(len(scenario.fleet), "unit")]
     if not isinstance(scenario.stations, StationFile):
-        parts.append(_counted(len(scenario.stations), "station"))
+        parts.append(counted(len(scenario.stations), "station"))
     if scenario.jobs:
-        parts.append(_counted(len(scenario.jobs), "job"))
+        parts.append(counted(len(scenario.jobs), "job"))
     return f"{scenario.name!r}: {', '.join(parts)}"
 
 
@@ -62,13 +62,9 @@ def summary_html(scenario: "Scenario") -> str:
 def _span(scenario: "Scenario") -> str:
     timeline = scenario.timeline
     return (
-        f"{_counted(timeline.steps, 'step')} of {timeline.step_minutes:g} min "
+        f"{counted(timeline.steps, 'step')} of {timeline.step_minutes:g} min "
         f"from {timeline.start:%Y-%m-%d %H:%M} {scenario.time.timezone}"
     )
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def _stated(spec: Spec) -> str:
@@ -84,9 +80,9 @@ def _value(value: Any) -> str:
     if isinstance(value, Path):
         return value.name
     if isinstance(value, pd.Series | pd.DataFrame):
-        return f"{_counted(len(value), 'row')} in memory"
+        return f"{counted(len(value), 'row')} in memory"
     if hasattr(value, "is_multigraph"):
-        return f"{_counted(len(value), 'node')} in memory"
+        return f"{counted(len(value), 'node')} in memory"
     if hasattr(value, "ext_grid"):
         return f"{len(value.bus):,} buses in memory"
     if isinstance(value, float):

@@ -14,7 +14,7 @@ from gridhaul.notes import Notes
 from gridhaul.scenario.cells import Sheet, frame_sheet, text_sheet, workbook_sheets
 from gridhaul.scenario.decimals import is_blank, proven_marks, readings
 from gridhaul.scenario.headers import Layout, bare_key, find_layout, header_counter, header_key
-from gridhaul.scenario.messages import listing, quoted, suggest
+from gridhaul.scenario.messages import counted, listing, quoted, suggest
 from gridhaul.scenario.text_files import decode, read_bytes, unpacked
 
 _RUNS_IN_A_SPREADSHEET = re.compile(r"'*(?:[\t\r]|\s*[=+\-@])")
@@ -260,7 +260,9 @@ def _table(name: str, layout: Layout, delimiter: str, decimal: str | None, notes
         if any(cells[width:]):
             width = max(position for position, cell in enumerate(cells, 1) if cell)
     if layout.above:
-        notes.guess(f"{name}: the header is below {len(layout.above)} line(s) of other text.")
+        notes.guess(
+            f"{name}: the header is below {counted(len(layout.above), 'line')} of other text."
+        )
     if layout.below:
         line, cells = layout.below[0]
         notes.warn(f"{name}: from line {line} on ({quoted(cells[0])}) is a footer, and left out.")

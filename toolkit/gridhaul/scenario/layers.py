@@ -1,4 +1,4 @@
-"""Reads a GIS layer of stations into a table and a position for each row."""
+"""Reads a GIS layer: of stations, traffic sensors, buses or lines."""
 
 import json
 import warnings
@@ -82,8 +82,8 @@ def _read_geojson(file: Path, notes: Notes) -> pd.DataFrame:
         "Feature",
     ):
         raise InputError(
-            f"{file} is JSON, but not GeoJSON. Export the stations as GeoJSON, or as CSV with "
-            "the columns name, lon and lat."
+            f"{file} is JSON, but not GeoJSON. Export it as GeoJSON, or as CSV with the "
+            "columns lon and lat."
         )
     try:
         features = document.get("features", [document])
@@ -112,16 +112,3 @@ def split_geometry(frame: pd.DataFrame) -> tuple[pd.DataFrame, np.ndarray | None
     points[shapely.is_empty(points)] = None
     positions = np.column_stack([shapely.get_x(points), shapely.get_y(points)])
     return pd.DataFrame(frame.drop(columns=geometry)), positions, frame.crs
-
-
-def to_degrees(positions: np.ndarray, crs: Any, name: str) -> np.ndarray:
-    """Rows of x and y in `crs`, as longitude and latitude."""
-    import pyproj
-
-    try:
-        transformer = pyproj.Transformer.from_crs(crs, "EPSG:4326", always_xy=True)
-    except pyproj.exceptions.ProjError:
-        raise InputError(
-            f'{name}: crs {str(crs)[:60]!r} is not known. Give a code such as "EPSG:25832".'
-        ) from None
-    return np.column_stack(transformer.transform(*positions.T.tolist()))
