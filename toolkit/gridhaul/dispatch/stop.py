@@ -3,7 +3,7 @@
 import signal
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from types import FrameType
@@ -13,7 +13,6 @@ from types import FrameType
 class _Events:
     interrupted: bool = False
     cut_in: bool = False
-    cancel: Callable[[], None] | None = None
 
 
 @dataclass(frozen=True)
@@ -57,15 +56,6 @@ class Stop:
         return True
 
     @contextmanager
-    def cancelling(self, cancel: Callable[[], None]) -> Iterator[None]:
-        """While inside, Ctrl-C also calls `cancel`, for work that does not ask `due()`."""
-        self._events.cancel = cancel
-        try:
-            yield
-        finally:
-            self._events.cancel = None
-
-    @contextmanager
     def on_ctrl_c(self) -> Iterator[None]:
         """While inside, the first Ctrl-C makes the stop due instead of raising."""
         in_main_thread = threading.current_thread() is threading.main_thread()
@@ -82,5 +72,3 @@ class Stop:
         if self.interrupted:
             raise KeyboardInterrupt  # The second Ctrl-C means now.
         self._events.interrupted = True
-        if self._events.cancel is not None:
-            self._events.cancel()

@@ -87,6 +87,6 @@ def solve_model(
         unconstrained = search_and_prove(trials, options, stop.share(0.5), None) or trials.last
         assert unconstrained is not None
         trial = solve_near(trials, model._flow, unconstrained.schedule, options, stop)
-        least = bound_at(trials, trial, stop.at_least(2.0))
+        least = bound_at(trials, trial, stop)
     seconds = time.perf_counter() - began
     return to_plan(model._case, solution_of(trial, least, Freedom(), options, stop, seconds))

@@ -15,7 +15,7 @@ from gridhaul.planner.trials import Trial, Trials
 log = logging.getLogger(__name__)
 
 _MOST_ROUNDS = 6
-_SOLVER_SHARE = 0.9  # of the time that is left; the rest is for proving what it finds
+_SOLVER_SHARE = 0.85  # of the time that is left; the rest is for proving what it finds
 
 
 @dataclass(frozen=True)

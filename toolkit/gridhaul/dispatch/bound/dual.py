@@ -23,7 +23,7 @@ from gridhaul.dispatch.stop import Stop
 from gridhaul.jit import thread_count
 from gridhaul.schedule import Schedule
 
-_MOST_STEPS = 120
+_LEAST_STEPS, _MOST_STEPS = 15, 120  # With fewer, even when time is up, the bound says little.
 # Levels in a step at full power: few while prices are sought, and many once they are found.
 _ROUGH_LEVELS, _FINE_LEVELS = 11, 60
 _CLOSE_ENOUGH = 7e-4  # what is left to gain, as a share of what the feeder has at stake
@@ -67,7 +67,9 @@ def _seek_prices(
         moved = _MULTIPLIER_STEP * couplings.stiffness * (blend.uses - couplings.most)
         multipliers = np.maximum(multipliers + moved, 0.0)
         unsettled = to_gain + np.abs((felt - multipliers) * excess).sum()
-        if unsettled <= _CLOSE_ENOUGH * couplings.problem.grid_stake or stop.due():
+        if unsettled <= _CLOSE_ENOUGH * couplings.problem.grid_stake:
+            break
+        if step >= _LEAST_STEPS and stop.due():
             break
     return best, mean
 

@@ -4,6 +4,7 @@ The model is handed over as one sparse matrix. Pyomo's own interface takes sever
 than HiGHS needs to solve a typical LP here, and loses the incumbent on Ctrl-C.
 """
 
+import threading
 from typing import Any
 
 import highspy
@@ -30,6 +31,7 @@ _BRIEF_LOOK = {
     "mip_heuristic_run_root_reduced_cost": False,
     "mip_pscost_minreliable": 0,
 }
+_PATIENCE_SECONDS = 1.0
 _CUT_SHORT = (
     highspy.HighsModelStatus.kTimeLimit,
     highspy.HighsModelStatus.kInterrupt,
@@ -58,19 +60,40 @@ def run_highs(model: ConcreteModel, request: Request, stop: Stop) -> Outcome:
         start = np.array([round(variables[column].value) for column in known], dtype=float)
         highs.setSolution(len(known), np.array(known, dtype=np.int32), start)
 
-    highs.setOptionValue("time_limit", stop.seconds_left())
-    # HiGHS calls back into Python as it works, which is when the handler of Ctrl-C can run.
-    highs.HandleUserInterrupt = True
-    with stop.cancelling(highs.cancelSolve):
-        highs.run()
-
-    info = highs.getInfo()
-    found = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
-    if found:
-        for variable, value in zip(variables, highs.getSolution().col_value, strict=True):
+    values, ended = _solve(highs, stop)
+    if values is not None:
+        for variable, value in zip(variables, values, strict=True):
             variable.set_value(value, skip_validation=True)
-    bound = info.mip_dual_bound if whole else None
-    return Outcome(found, highs.getModelStatus() not in _CUT_SHORT, bound)
+    finished = ended and highs.getModelStatus() not in _CUT_SHORT
+    bound = highs.getInfo().mip_dual_bound if ended and whole else None
+    return Outcome(values is not None, finished, bound)
+
+
+def _solve(highs: highspy.Highs, stop: Stop) -> tuple[list[float] | None, bool]:
+    """The best solution by the stop, if there is one, and whether HiGHS has come to an end.
+
+    Within a MILP's first LP, HiGHS can go a long time without noticing that it is cancelled. So it
+    runs on a thread of its own, which is left to wind down while its last incumbent is used.
+    """
+    incumbents: list[list[float]] = []
+    highs.cbMipImprovingSolution.subscribe(
+        lambda event: incumbents.append(event.data_out.mip_solution.tolist())
+    )
+    highs.setOptionValue("time_limit", stop.seconds_left())
+    highs.HandleUserInterrupt = True
+    worker = threading.Thread(target=highs.run, name="HiGHS")
+    worker.start()
+    try:
+        while worker.is_alive() and stop.seconds_left() > 0:
+            worker.join(0.1)
+    finally:
+        highs.cancelSolve()
+    worker.join(_PATIENCE_SECONDS)
+    if worker.is_alive():
+        return (incumbents[-1] if incumbents else None), False
+    status = highs.getInfo().primal_solution_status
+    feasible = status == highspy.SolutionStatus.kSolutionStatusFeasible
+    return (highs.getSolution().col_value if feasible else None), True
 
 
 def _hand_over(model: ConcreteModel, highs: highspy.Highs) -> list[Any]:
