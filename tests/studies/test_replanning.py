@@ -96,6 +96,36 @@ def test_measured_levels_are_taken_and_kept_through_a_second_replan(scenario, fi
         replan(scenario, second, at="06:30")
 
 
+def test_it_goes_on_from_what_a_table_says_was_done(scenario, first, tmp_path):
+    rows = first.dispatch.copy()
+    rows.loc[0, "p_kw"] = -60  # U1 charged with less than the planned 100 kW
+    rows.to_csv(tmp_path / "done.csv", index=False)
+    with pytest.warns(GridhaulWarning, match="soc_kwh does not follow from its power"):
+        second = replan(scenario, tmp_path / "done.csv", at="07:00")
+    assert itinerary(second).startswith("BBB---A")
+    assert column(second, "p_kw")[:2] == pytest.approx([-60, -100])
+    state = second.summary["replanned"]["units"][0]
+    assert (state["soc_kwh"], state["trip_left_kwh"]) == pytest.approx((560 + 38 - 2, 4))
+    assert check(scenario, second).valid
+
+
+def test_a_replans_own_table_carries_its_takeover_on(scenario, first, tmp_path):
+    second = replan(scenario, first, at="07:00", soc_kwh={"U1": 400}, out_of_service=["U2"])
+    third = replan(scenario, second.save(tmp_path) / "dispatch.csv", at="07:15")
+    assert_continues(scenario, second, third, 5)
+    assert [state["in_service"] for state in third.summary["replanned"]["units"]] == [True, False]
+
+
+@pytest.mark.filterwarnings("ignore:Closed roads")
+def test_a_tables_trip_on_roads_that_have_closed_is_refused(first, tmp_path):
+    (tmp_path / "closed.csv").write_text("u,v,time,factor\n6,3,06:00,0\n6,5,06:00,0\n")
+    closed = tiny_scenario(units=UNITS, roads={"traffic": tmp_path / "closed.csv"})
+    rows = first.dispatch.drop(columns="soc_kwh")
+    with pytest.raises(InputError, match=r"U1, 06:45 to 07:30: no road is open.*plan's folder"):
+        replan(closed, rows, at="07:00")
+    assert replan(closed, rows, at="06:45").valid  # the truck has not left yet
+
+
 @pytest.mark.parametrize("level_kwh", [120, 790])
 def test_a_level_outside_the_bounds_goes_no_further(scenario, first, level_kwh):
     with pytest.warns(GridhaulWarning, match="outside its bounds of 160 to 720 kWh"):

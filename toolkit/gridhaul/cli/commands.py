@@ -15,7 +15,6 @@ from gridhaul.cli.files import check_file, write_file
 from gridhaul.cli.options import (
     Gap,
     Method,
-    PlanFolder,
     Seed,
     Settings,
     Solver,
@@ -142,7 +141,7 @@ def routes(
 
 
 def export(
-    saved: PlanFolder,
+    saved: Annotated[Path, typer.Argument(metavar="PLAN", help="A plan folder.")],
     gis_format: Annotated[
         Literal["geojson", "kml", "gpx"],
         typer.Option("--format", case_sensitive=False, help="The format to write."),

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 Source = Annotated[
     str, typer.Argument(metavar="SCENARIO", help="A TOML file, or the name of a built-in scenario.")
 ]
-PlanFolder = Annotated[Path, typer.Argument(metavar="PLAN", help="A plan folder.")]
+SavedPlan = Annotated[Path, typer.Argument(metavar="PLAN", help="A plan folder or a dispatch CSV.")]
 Settings = Annotated[
     list[str] | None,
     typer.Option(

@@ -11,7 +11,7 @@ from gridhaul.cli.commands import save_and_report
 from gridhaul.cli.options import (
     Gap,
     Method,
-    PlanFolder,
+    SavedPlan,
     Seed,
     Settings,
     SitingDays,
@@ -135,11 +135,7 @@ def sweep(
     )
 
 
-def check(
-    source: Source,
-    saved: Annotated[Path, typer.Argument(metavar="PLAN", help="A plan folder or a dispatch CSV.")],
-    settings: Settings = None,
-) -> Outcome:
+def check(source: Source, saved: SavedPlan, settings: Settings = None) -> Outcome:
     """Audit and price any plan folder or dispatch CSV."""
     from gridhaul.cli.plan_report import check_report
 
@@ -149,7 +145,7 @@ def check(
 
 def replan(
     source: Source,
-    saved: PlanFolder,
+    saved: SavedPlan,
     at: Annotated[str, typer.Option(metavar="TIME", help="When to take over: HH:MM or ISO 8601.")],
     folder: Annotated[Path | None, output_option("DIR", "Where to write; NAME-replan.")] = None,
     soc_kwh: Annotated[

@@ -175,7 +175,7 @@ def _power(table: Table, name: str) -> np.ndarray:
 def _warn_of_blanks(table: Table, column: str, matters: np.ndarray, notes: Notes) -> None:
     rows = np.flatnonzero(_blank(table, column) & matters)
     if rows.size:
-        lines = listing(map(table.line, rows), most=1)
+        lines = listing(map(table.line, rows.tolist()), most=1)
         notes.warn(f"{table.name}, line {lines}: a blank {column} counts as 0.")
 
 

@@ -12,14 +12,17 @@ from gridhaul.audit.battery import charge_bounds_kwh
 from gridhaul.case import Case, prepare
 from gridhaul.errors import InputError
 from gridhaul.notes import Notes, warn_notes
-from gridhaul.output import Plan, read_plan
+from gridhaul.output import Plan, build_plan, read_plan
 from gridhaul.planner import Options, solve, to_plan
 from gridhaul.studies.dispatch_table import match_name, no_such_name
+from gridhaul.studies.given_plan import locate, replay
 from gridhaul.studies.takeover import take_over
 from gridhaul.studies.takeover_record import write_record
 from gridhaul.studies.takeover_time import takeover_step
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from gridhaul.scenario import Scenario
     from gridhaul.scenario.timeline import Timeline
     from gridhaul.schedule import Takeover
@@ -27,7 +30,7 @@ if TYPE_CHECKING:
 
 def replan(
     scenario: Scenario,
-    plan: Plan | str | Path,
+    plan: Plan | pd.DataFrame | str | Path,
     *,
     at: str | dt.datetime | dt.time,
     soc_kwh: Mapping[str, float] | None = None,
@@ -41,19 +44,23 @@ def replan(
 ) -> Plan:
     """Keep what `plan` did before `at`, and plan the rest of the day on `scenario`.
 
+    `plan` is a Plan, a plan folder, or a dispatch table as a file or a DataFrame.
+
     A truck on the road finishes its trip as planned. `soc_kwh` gives the measured charge of any
     units at that time; the others hold what `plan` says. A unit that is `out_of_service` stays
     where it is, idle, also through later re-plans, until it is `back_in_service`. The new plan's
     cost covers the whole day, and its summary records the takeover under "replanned".
     """
     options = Options(method=method, time_limit=time_limit, gap=gap, solver=solver, seed=seed)
-    earlier = plan if isinstance(plan, Plan) else read_plan(plan)
     notes = Notes()
-    _require_same_day(earlier.timeline, scenario.timeline)
+    saved = _saved_plan(plan)
+    if saved is not None:
+        _require_same_day(saved.timeline, scenario.timeline)
     step = takeover_step(at, scenario.timeline, notes)
-    _require_later(earlier, step)
 
     case = prepare(scenario)
+    earlier = saved or _plan_of_table(case, plan, step, notes)
+    _require_later(earlier, step)
     levels = soc_kwh or {}
     measured_kwh = dict(zip(_unit_names(case, levels), levels.values(), strict=True))
     resting = _resting_units(case, earlier, out_of_service, back_in_service)
@@ -65,6 +72,36 @@ def replan(
     result = to_plan(case, solution, earlier)
     record = write_record(case, takeover, measured_kwh)
     return replace(result, summary=result.summary | {"replanned": record})
+
+
+def _saved_plan(plan: Plan | pd.DataFrame | str | Path) -> Plan | None:
+    """The plan, or the one in a folder. None for a dispatch table."""
+    if isinstance(plan, str | Path) and not Path(plan).expanduser().is_file():
+        return read_plan(plan)
+    return plan if isinstance(plan, Plan) else None
+
+
+def _plan_of_table(
+    case: Case, source: Plan | pd.DataFrame | str | Path, step: int, notes: Notes
+) -> Plan:
+    """A table has no record of its trips, so they and the charge levels are those of a replay."""
+    table, stated = locate(source)
+    schedule, audit = replay(case, table, stated, notes)
+    if any(fault.rule == "soc_balance" for fault in audit.faults):
+        notes.warn(
+            "The table's soc_kwh does not follow from its power, and is left out. "
+            "Give measured levels with --soc-kwh."
+        )
+    for fault in audit.faults:
+        if fault.rule == "no_route" and fault.step < step:
+            raise InputError(
+                f"{fault.message} A table does not say what that trip took. Re-plan from the "
+                "plan's folder, or give the scenario the roads as they were at that time."
+            )
+    plan = build_plan(
+        case, schedule, audit, method="", status="finished", lower_bound=None, gap=None, seconds=0
+    )
+    return replace(plan, summary=plan.summary | {"replanned": stated.get("replanned")})
 
 
 def _require_same_day(planned: Timeline, timeline: Timeline) -> None:
