@@ -101,3 +101,12 @@ def test_a_case_too_large_as_a_whole_is_refused_before_any_file_is_read():
     ).replace({"feeder.file": "absent"})
     with pytest.raises(InputError, match="steps times stations times units"):
         prepare(scenario)
+
+
+@pytest.mark.parametrize(("origin", "level"), [({}, "guess"), ({"origin": (2, 48)}, "warning")])
+def test_a_feeder_far_from_a_grid_is_warned_of_only_if_the_grid_was_placed(tmp_path, origin, level):
+    coordinates = tmp_path / "xy.csv"
+    coordinates.write_text("town,7.8,48.4\nfarm,7.9,48.4\n")
+    grid = {"rows": 2, "columns": 3, "spacing_km": 1, "speed_kph": 30, **origin}
+    inputs = read_inputs(tiny_scenario(roads={"grid": grid}, feeder={"coordinates": coordinates}))
+    assert [note.level for note in inputs.notes if "They are not used" in note.text] == [level]

@@ -217,3 +217,42 @@ def test_way_factors_of_porto_alegre(shared):
 def test_public_files_that_lack_something_are_refused_clearly(shared, name, message):
     with pytest.raises(InputError, match=f"{name}.*{message}"):
         router_for([1], grid=grid(), traffic=shared / "data/speeds" / name)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "highway,from,to,factor\nresidential,01:00,03:00,0.5",
+        "highway,hours,factor\nresidential,1-3,0.5",
+        "highway,from,to,time,end,factor\nresidential,Main St,5th Ave,01:00,03:00,0.5",
+        "Time zone: UTC+2\nu,v,start,end,factor\n1,2,2026-06-15 03:00,2026-06-15 05:00,0.5",
+    ],
+)
+def test_ways_to_write_a_start_and_an_end(tmp_path, text):
+    assert speeds(tmp_path, text, when=hourly(4)) == [30, 15, 15, 30]
+
+
+def test_ends_that_run_to_24_stay_where_they_are(tmp_path):
+    text = "u,v,start,end,speed_kph\n1,2,00:00,12:00,10\n1,2,12:00,24:00,20"
+    assert speeds(tmp_path, text, when=hourly()) == [10] * 12 + [20] * 12
+
+
+def test_node_ids_under_from_and_to_are_not_taken_for_unix_times(tmp_path):
+    u, v = 273462345, 273499999
+    file = osm_file(tmp_path, {u: (0, 0), v: (900, 0)}, {10: ([u, v],)})
+    text = f"from,to,time,speed_kph\n{u},{v},01:00,12"
+    assert speeds(tmp_path, text, stations=(u, v), file=file, when=hourly(3))[1:] == [12, 12]
+
+
+@pytest.mark.parametrize(
+    ("header", "cells", "warning"),
+    [
+        ("start_hour,end_hour", "7,9", "no times were read from 'start_hour', 'end_hour'"),
+        ("period", "AM peak", "no times were read from 'period'"),
+        ("day,time", "Sunday,07:00", "the column 'day' is not used"),
+    ],
+)
+def test_hours_and_weekdays_that_are_not_read_are_warned_of(tmp_path, header, cells, warning):
+    notes = Notes()
+    speeds(tmp_path, f"u,v,{header},factor\n1,2,{cells},0.5", when=hourly(2), notes=notes)
+    assert warning in said(notes, "warning")

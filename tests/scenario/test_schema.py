@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 from gridhaul.errors import InputError
+from gridhaul.planner.options import MAX_MILP_CHOICES
 from gridhaul.scenario import Scenario, Time, Unit, sizes
 from gridhaul.scenario.findings import keys_of
 from tests.scenario.helpers import TOML
@@ -148,4 +149,5 @@ def test_the_manual_has_every_key_and_limit():
     in_code = set(re.findall(r"\w+", " ".join(re.findall(r"`([^`\n]+)`", manual))))
     assert {key[-1] for key in keys_of(Scenario)} - in_code == set()
     limits = {name: value for name, value in vars(sizes).items() if name.startswith("MAX_")}
+    limits["MAX_MILP_CHOICES"] = MAX_MILP_CHOICES
     assert [name for name, value in limits.items() if f"| {value:,} |" not in manual] == []

@@ -257,3 +257,88 @@ def test_a_job_outside_the_span_is_warned_of():
     notes = Notes()
     assert demand("2026-06-16T01:00", "02:00", notes=notes) == [0] * 4
     assert "outside the planned span" in warnings_of(notes)
+
+
+@pytest.mark.parametrize(
+    ("header", "cell"),
+    [
+        ("time,Time Zone,price", "UTC"),
+        ("time,utc_offset,price", "+00:00"),
+        ("time,tz,price", "Atlantic/Reykjavik"),
+        ("All times UTC\ntime,area,price", "DE"),
+        ("Timestamps mark starts. Time zone: UTC\ntime,area,price", "DE"),
+    ],
+)
+def test_a_zone_in_a_column_or_a_remark_is_heeded(tmp_path, header, cell):
+    rows = [(f"2026-06-15 {hour:02}:00", cell, hour) for hour in range(24)]
+    assert series(write(tmp_path, csv(header, rows)), span("2026-06-15T06:00", steps=2)) == [4, 5]
+
+
+@pytest.mark.parametrize("zones", [("EDT", "EST"), ("-04:00", "-05:00")])
+def test_a_column_of_zones_gives_each_row_its_offset(tmp_path, zones):
+    hours = [("01:00", zones[1], 3), ("00:00", zones[0], 1), ("01:00", zones[0], 2)]
+    text = csv("date,time,time zone,price", [("2025-11-02", *row) for row in hours])
+    assert series(write(tmp_path, text), span("2025-11-02T04:00", steps=3, zone="UTC")) == [1, 2, 3]
+
+
+@pytest.mark.parametrize(("day", "is_warned"), [("2026-06-15", True), ("2026-01-15", False)])
+def test_a_header_in_standard_time_is_warned_of_in_summer(tmp_path, day, is_warned):
+    file, notes = write(tmp_path, metered(range(24), day, header="Time (EST),price")), Notes()
+    assert series(file, span(day, zone="America/New_York"), notes) == list(range(24))
+    assert ("its header says EST" in warnings_of(notes)) == is_warned
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "start,end,price\n00:00,04:00,5\n17:00,24:00,99",
+        "period,price\n00:00 - 04:00,5\n17:00 - 24:00,99",
+        "hours,price\n0-4,5\n17-24,99",
+        "from,to,price\n2026-06-15 00:00,2026-06-15 03:59,5\n2026-06-15 17:00,2026-06-15 23:59,99",
+    ],
+)
+def test_a_value_is_not_held_past_the_end_of_its_row(tmp_path, text):
+    file, notes = write(tmp_path, text), Notes()
+    assert series(file, span(steps=4), notes) == [5] * 4
+    assert series(file, span("2026-06-15T17:00", steps=7), notes) == [99] * 7
+    assert warnings_of(notes) == ""
+    with pytest.raises(InputError, match="no values for 2026-06-15 04:00 to 17:00"):
+        series(file, span())
+
+
+@pytest.mark.parametrize("until", ["2026-12-31", "9999-12-31"])
+def test_an_end_that_is_not_the_rows_own_does_not_stretch_it(tmp_path, until):
+    rows = [(f"2026-06-15 {hour:02}:00", until, hour) for hour in range(6)]
+    file = write(tmp_path, csv("time,valid to,price", rows))
+    assert series(file, span(steps=6)) == list(range(6))
+    with pytest.raises(InputError, match="does not cover 2026-06-15 06:00"):
+        series(file, span())
+
+
+@pytest.mark.parametrize("form", ["{0:02} - {1:02}", "{0:02}-{1:02}", "H{1}"])
+def test_hours_as_markets_label_them(tmp_path, form):
+    rows = [("15-06-2026", form.format(hour, hour + 1), hour) for hour in range(24)]
+    assert series(write(tmp_path, csv("Date,Hours,Price", rows)), span()) == list(range(24))
+
+
+def test_real_time_values_are_not_taken_for_times(tmp_path):
+    file = write(tmp_path, "time,Real-time price\n00:00,45000\n12:00,45100")
+    assert series(file, span(minutes=720)) == pytest.approx([45000, 45100])
+
+
+@pytest.mark.parametrize(
+    ("header", "values", "role", "warning"),
+    [
+        ("time,price", [40, -9999, 42], "price", "holds -9999"),
+        ("time,price", [40, -5, 42, -9999], "price", ""),
+        ("time,price_ct", [8, 9, 12], "price", "speaks of cents"),
+        ("time,pv", [0, -0.4, -0.9], "factor", "scale = -1"),
+        ("time,pv", [0, -0.001, 0], "factor", ""),
+    ],
+)
+def test_placeholders_cents_and_a_reversed_sign_are_warned_of(
+    tmp_path, header, values, role, warning
+):
+    notes = Notes()
+    series(write(tmp_path, metered(values, header=header)), span(steps=3), notes, role)
+    assert warning in warnings_of(notes) if warning else not warnings_of(notes)

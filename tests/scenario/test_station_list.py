@@ -159,3 +159,11 @@ def test_an_own_list_loses_no_station(tmp_path):
 def test_a_faulty_list_is_refused(tmp_path, name, content, message):
     with pytest.raises(InputError, match=message):
         read(file=write(tmp_path, content, name))
+
+
+@pytest.mark.parametrize("header", ["max_mw", "Max (MW)", "capacity_kw", "Bay"])
+def test_a_limit_under_an_unknown_header_is_warned_of(tmp_path, header):
+    notes = Notes()
+    (site,) = read(notes, file=write(tmp_path, f"name,bus,{header}\nA,812,2"))
+    assert (site.max_kw, site.bays) == (None, None)
+    assert f"the column {header!r} is not used" in warnings_of(notes)

@@ -193,12 +193,15 @@ def _read_roads(scenario: Scenario, cache: Cache, notes: Notes) -> RoadNetwork:
 
 
 def _read_feeder(scenario: Scenario, roads: RoadNetwork, cache: Cache, notes: Notes) -> Network:
+    grid = scenario.roads.grid
+    placed = grid is None or "origin" in grid.model_fields_set
+
     def read(notes: Notes) -> Network:
         log.info("Reading the feeder")
-        return read_feeder(scenario.feeder, notes, road_bounds=roads.bounds)
+        return read_feeder(scenario.feeder, notes, road_bounds=roads.bounds, roads_placed=placed)
 
     unloaded = [item for item in scenario.feeder if item[0] != "load"]
-    return cache.get("feeder", (unloaded, roads.bounds), read, notes)
+    return cache.get("feeder", (unloaded, roads.bounds, placed), read, notes)
 
 
 def _link_stations(

@@ -4,7 +4,8 @@ from collections import Counter
 from typing import Any
 
 import pandas as pd
-from rich.cells import cell_len
+
+from gridhaul.wording import aligned
 
 
 def describe(summary: dict[str, Any]) -> str:
@@ -92,10 +93,4 @@ def _station_table(stations: list[dict[str, Any]]) -> list[str]:
                 "unknown" if to_bus_m is None else f"{to_bus_m:,.0f} m",
             )
         )
-    widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
-    return ["  ".join(map(_pad, row, widths, "llrrrrr")) for row in rows]
-
-
-def _pad(cell: str, width: int, side: str) -> str:
-    space = " " * (width - cell_len(cell))
-    return cell + space if side == "l" else space + cell
+    return aligned(rows, "llrrrrr")

@@ -20,7 +20,13 @@ _FIT_HINT = 'fit = "roads" if they are only a drawing'
 
 
 def place(
-    network: Network, drawing: Drawing, spec: Feeder, road_bounds: Bounds | None, notes: Notes
+    network: Network,
+    drawing: Drawing,
+    spec: Feeder,
+    road_bounds: Bounds | None,
+    notes: Notes,
+    *,
+    roads_placed: bool,
 ) -> Network:
     """`network` with longitudes and latitudes, or with the reason why it has none."""
     if spec.coordinates:
@@ -45,9 +51,17 @@ def place(
         transform = _projection(crs, known, network.name)
     else:
         transform = np.asarray
-    if problem := _misplacement(transform(known), crs, road_bounds):
+    lon_lat = transform(known)
+    if problem := _misplacement(lon_lat, crs, road_bounds):
+        tell = notes.warn
+        if are_degrees(lon_lat) and not roads_placed:
+            tell = notes.guess
+            problem = (
+                "lie away from the synthetic grid: roads.grid.origin moves the grid to them, and "
+                'feeder.fit = "roads" stretches them over it'
+            )
         reason = f"The coordinates of the feeder {network.name} {problem}."
-        notes.warn(f"{reason} They are not used.")
+        tell(f"{reason} They are not used.")
         return _unplaced(network, reason)
 
     return _placed(network, drawing, transform, notes)

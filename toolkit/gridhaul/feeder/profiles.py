@@ -145,7 +145,8 @@ def _match_columns(
     if len(unused) == len(headers):
         raise InputError(
             f"{source}: no column names a load of the feeder, or a bus with loads. It has "
-            f"{listing(headers, 4)}, and the loads are {listing(network.loads['name'], 4)}."
+            f"{listing(headers, 4) or 'no numbers'}, and the loads are "
+            f"{listing(network.loads['name'], 4)}."
         )
     if unused:
         notes.warn(f"{source}: no load or generator follows the columns {listing(unused)}.")

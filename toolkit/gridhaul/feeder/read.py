@@ -17,10 +17,13 @@ from gridhaul.scenario.places import Bounds
 from gridhaul.scenario.text_files import decode, read_bytes, require_file
 
 
-def read_feeder(spec: Feeder, notes: Notes, *, road_bounds: Bounds | None = None) -> Network:
+def read_feeder(
+    spec: Feeder, notes: Notes, *, road_bounds: Bounds | None = None, roads_placed: bool = True
+) -> Network:
     """The feeder of a scenario, placed on the map if its coordinates allow.
 
-    `road_bounds` is the road network's west, south, east and north edge.
+    `road_bounds` is the road network's west, south, east and north edge. `roads_placed` is
+    false for a grid that is drawn in an arbitrary place, from which a feeder may well lie far.
     """
     if spec.file is None:
         network, drawing = build_network(net_tables(spec.net, "net", notes), notes)
@@ -30,7 +33,7 @@ def read_feeder(spec: Feeder, notes: Notes, *, road_bounds: Bounds | None = None
         network, drawing = read_opendss(spec.file, spec.load_shapes, notes)
     else:
         network, drawing = build_network(_read_tables(spec.file, notes), notes)
-    return place(network, drawing, spec, road_bounds, notes)
+    return place(network, drawing, spec, road_bounds, notes, roads_placed=roads_placed)
 
 
 def _read_tables(path: Path, notes: Notes) -> Tables:

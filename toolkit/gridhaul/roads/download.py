@@ -96,7 +96,7 @@ def _download(spec: Roads, url: str) -> dict[str, Any]:
         options = {"headers": headers, "timeout": timeout_s, **_request_options()}
         return requests.post(f"{url}/interpreter", data={"data": query}, **options).json()
 
-    logger.info("Downloading the roads from OpenStreetMap.")
+    logger.info("Downloading the roads from OpenStreetMap")
     reply = _patiently(ask, url)
     if not isinstance(reply, dict):
         reply = {}
@@ -111,7 +111,7 @@ def _download(spec: Roads, url: str) -> dict[str, Any]:
 def _find_place(place: str) -> tuple[str, shapely.Polygon]:
     """The full name of a place, and the convex hull of its boundary."""
     url = os.environ.get("GRIDHAUL_NOMINATIM_URL", ox.settings.nominatim_url)
-    logger.info("Looking up %s.", place)
+    logger.info("Looking up %s", place)
     with _osmnx_settings(nominatim_url=url, use_cache=False, requests_kwargs=_request_options()):
         try:
             found = _patiently(lambda: ox.geocode_to_gdf(place), url).iloc[0]
@@ -155,7 +155,7 @@ def _patiently(ask: Callable[[], Result], url: str) -> Result:
                 raise InputError(message) from None
             usual_s = pauses_s.pop(0)
             pause_s = usual_s if busy.pause_s is None else busy.pause_s
-            logger.info("The server is busy; trying again in %d s.", pause_s)
+            logger.info("The server is busy; trying again in %d s", pause_s)
             time.sleep(pause_s)
         except (requests.ConnectionError, requests.Timeout) as error:
             raise InputError(

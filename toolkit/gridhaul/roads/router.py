@@ -50,7 +50,7 @@ class Router:
     def table(self) -> TravelTable:
         """Every trip, for a unit whose last connected step is each step in turn."""
         stop_of = self.arcs.station_stop
-        logger.info("Finding the fastest trips between %d stations.", len(stop_of))
+        logger.info("Finding the fastest trips between %d stations", len(stop_of))
         searcher = _Searcher(self)
         with ThreadPoolExecutor(thread_count()) as pool:
             by_origin = list(pool.map(searcher.trips_from, range(searcher.stop_count)))

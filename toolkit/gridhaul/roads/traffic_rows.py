@@ -20,8 +20,8 @@ from gridhaul.scenario.time_columns import TIME_HEADERS
 # The ways to name a road, in order of precedence.
 KINDS = ("pair", "sensor", "way", "class")
 
-_FROM = ("u", "from_node", "start_node", "osm_start_node_id", "from")
-_TO = ("v", "to_node", "end_node", "osm_end_node_id", "to")
+_FROM = ("u", "from_node", "start_node", "osm_start_node_id")
+_TO = ("v", "to_node", "end_node", "osm_end_node_id")
 _GEOMETRY = (*GEOMETRY_HEADERS, "link_points")
 _BEARING = ("bearing", "heading", "direction", "dir")
 _WAY = ("osmid", "osm_id", "osm_way_id", "way_id", "way")
@@ -43,6 +43,7 @@ class TrafficRows:
     """The rows of a traffic table that give a speed."""
 
     table: Table
+    naming_columns: list[str]  # those that say which road a row is for
     roads: list[tuple[str, ...]]  # each road that is named: its kind, then the cells that name it
     road: np.ndarray  # [row], into roads
     # A row's speed is `kph + factor * the normal speed`; the one that it does not give is 0.
@@ -70,7 +71,10 @@ def read_traffic_rows(spec: Roads, notes: Notes) -> TrafficRows:
         notes.warn(f"{table.name}: rows with no speed were left out ({lines(table, ~given)}).")
         table = table.select(given)
     roads, road = _named_roads(table, naming)
-    return TrafficRows(table, roads, road, np.nan_to_num(kph[given]), np.nan_to_num(factor[given]))
+    columns = [column for _, columns in naming for column in columns]
+    return TrafficRows(
+        table, columns, roads, road, np.nan_to_num(kph[given]), np.nan_to_num(factor[given])
+    )
 
 
 def lines(table: Table, rows: np.ndarray) -> str:
@@ -103,7 +107,7 @@ def _open(source: Any, crs: str | None, notes: Notes) -> Table:
 def _naming_columns(table: Table) -> list[tuple[str, list[str]]]:
     """Each kind of name that the table has, in order of precedence, with its columns."""
     choices = [
-        ("pair", [table.find(*_FROM), table.find(*_TO)]),
+        ("pair", [_node_column(table, _FROM, "from"), _node_column(table, _TO, "to")]),
         ("sensor", [table.find(*_GEOMETRY)]),
         ("sensor", [table.find(*X_HEADERS), table.find(*Y_HEADERS)]),
         ("way", [table.find(*_WAY)]),
@@ -117,6 +121,15 @@ def _naming_columns(table: Table) -> list[tuple[str, list[str]]]:
             f"(a way) or highway (a class). Its columns are {table.column_list}."
         )
     return naming
+
+
+def _node_column(table: Table, headers: tuple[str, ...], vague: str) -> str | None:
+    """A `vague` header, from or to, may as well stand over times or the names of streets."""
+    if column := table.find(*headers):
+        return column
+    column = table.find(vague)
+    cells = [_plain("pair", cell) for cell in table.text(column) if cell] if column else []
+    return column if all(map(_WHOLE_NUMBER.fullmatch, cells)) else None
 
 
 def _named_roads(

@@ -39,7 +39,7 @@ def make_timetable(
     """Repeat clock times daily, keep rows dated on the planned days, and average other dates."""
     table, row = rows.table, np.arange(len(rows.table))
     endless = np.full(len(row), np.inf)
-    read = read_spans(table, timeline.start.tz, date_format, notes)
+    read = read_spans(rows, timeline.start.tz, date_format, notes)
     if read is None:
         notes.guess(f"{table.name} has no time column, so its speeds hold all day.")
         return _daily(rows, _Spans(row, np.zeros(len(row)), endless), timeline, "UTC")

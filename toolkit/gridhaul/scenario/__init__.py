@@ -3,7 +3,8 @@
 - The schema is `schema` and the `*_spec` modules. `loading` and `overrides` feed it, and
   `findings` words its errors.
 - A file becomes a `Table` through `text_files`, `cells`, `headers` and `decimals`.
-- `dates` times its rows, through `time_columns`, `time_cells`, `stamps` and `calendar_days`.
+- `dates` times its rows, through `time_columns`, `zones`, `time_cells`, `stamps` and
+  `calendar_days`. `spans` reads their ends.
 - `series` joins a column to the planned steps, through `resampling` and `plausibility`.
 - `station_list` reads stations, through `station_columns`, `layers`, `places` and `registers`.
 """

@@ -15,12 +15,9 @@ from gridhaul.scenario.messages import listing
 from gridhaul.scenario.stamps import Stamp, parse_stamp, parse_with_format
 from gridhaul.scenario.tables import Table
 from gridhaul.scenario.time_cells import read_stamps
-from gridhaul.scenario.time_columns import (
-    find_time_columns,
-    marks_the_end,
-    stated_zone,
-)
+from gridhaul.scenario.time_columns import find_time_columns, marks_the_end, named_time_column
 from gridhaul.scenario.time_spec import FIRST_YEAR, LAST_YEAR
+from gridhaul.scenario.zones import listed_offsets, stated_zone, warn_of_unheeded_zone
 
 DAY_SECONDS = 86_400
 Zone = str | dt.tzinfo
@@ -42,6 +39,7 @@ class Times:
     zone: Zone  # in which the table's times are written
     timezone: Zone  # the scenario's
     skipped: np.ndarray  # rows at a time that the clocks skip; they are moved to its end
+    columns: tuple[str, ...] = ()  # that they were read from
 
     @property
     def instants(self) -> pd.DatetimeIndex:
@@ -65,16 +63,17 @@ def read_times(
     *,
     date_format: str | None = None,
     column: str | None = None,
-    written_in: str | None = None,
+    written_in: Zone | None = None,
+    as_written: bool = False,
 ) -> Times:
     """Read a table's times, from `column` or from those that `find_time_columns` picks.
 
     Times with no offset are in `written_in`, else in the zone that the header names, else in the
-    scenario's `timezone`.
+    scenario's `timezone`. With `as_written`, days that run to 24:00 are not moved back a row.
     """
     columns = _columns_to_read(table, column, date_format)
-    said = (stated_zone(table, name) for name in columns)
-    zone = written_in or next(filter(None, said), timezone)
+    stated = written_in or next(filter(None, (stated_zone(table, name) for name in columns)), None)
+    zone = stated or timezone
     wall = _plain_iso(table, columns[0]) if len(columns) == 1 and not date_format else None
     kind: Kind = "dated"
     if wall is None:
@@ -83,9 +82,11 @@ def read_times(
         offsets = _offsets(stamps, wall, zone)
     else:
         offsets = np.full(len(wall), np.nan)
+    if stated is None:
+        offsets = np.where(np.isnan(offsets), listed_offsets(table), offsets)
 
     # Days that run to 24:00 label intervals by the clock. Other ends are real instants.
-    by_label = _runs_to_24(table, columns[-1], wall)
+    by_label = not as_written and _runs_to_24(table, columns[-1], wall)
     by_instant = not by_label and _are_end_times(table, columns[-1])
     if by_label:
         wall = wall - _interval(wall)
@@ -100,9 +101,11 @@ def read_times(
         seconds = seconds - _interval(seconds)
     if by_label or by_instant:
         notes.guess(f"{table.name}: each time was read as the end of its row's interval.")
+    if stated is None and not has_offset.all():
+        warn_of_unheeded_zone(table, columns, seconds, zone, notes)
     how = "with their own offsets" if has_offset.all() else f"in {zone}"
     notes.guess(f"{table.name}: times are from {listing(map(repr, columns))}, {how}.")
-    return Times(kind, seconds, zone, timezone, skipped)
+    return Times(kind, seconds, zone, timezone, skipped, tuple(columns))
 
 
 def utc_offsets(seconds: np.ndarray, zone: Zone) -> np.ndarray:
@@ -156,7 +159,7 @@ def _columns_to_read(table: Table, column: str | None, date_format: str | None) 
     if not columns and date_format:
         first_row = zip(table.columns, table.rows[0], strict=True)
         columns = [name for name, cell in first_row if parse_with_format(cell, date_format)][:1]
-    if not columns and (named := table.find("time", "timestamp", "date", "datetime")):
+    if not columns and (named := named_time_column(table)):
         columns = [named]  # Reading it will name the cells that are not times.
     if not columns:
         raise InputError(

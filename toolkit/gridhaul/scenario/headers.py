@@ -44,6 +44,11 @@ def bare_key(header: str) -> str:
     return header_key(_BRACKETED.sub("", header))
 
 
+def header_words(header: str) -> str:
+    """A header in small letters, with a space where its capitals began a word."""
+    return re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=UTC)(?=[A-Z])", " ", header).casefold()
+
+
 def header_counter(expect: Iterable[str]) -> Callable[[list[str]], int]:
     """A function that counts the expected names in a row."""
     keys = {header_key(name) for name in expect}

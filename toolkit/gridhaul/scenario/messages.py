@@ -21,11 +21,6 @@ def listing(items: Iterable[object], most: int = 8) -> str:
     return ", ".join(texts[:most]) + rest
 
 
-def counted(count: int, noun: str) -> str:
-    """1 trip, 2 trips."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
 def station_hint(name: str, names: Sequence[str]) -> str:
     """The sentence to follow one that says there is no station `name`."""
     return suggest(name, names) or f" The stations are {listing(map(repr, names))}."

@@ -37,6 +37,7 @@ class Samples:
     column: str = ""
     surroundings: str = ""  # the titles above the header, and the first row
     repeats_remedy: str = "Keep one value for each time."
+    durations: np.ndarray | None = None  # seconds until each row's stated end, or infinite
 
     @property
     def name(self) -> str:
@@ -46,8 +47,12 @@ class Samples:
     @cached_property
     def track(self) -> Track:
         """The rows on their own axis, not repeated."""
-        exists = ~self.times.skipped
-        return _track(self.times.seconds[exists], self.values[exists])
+        rows = np.flatnonzero(~self.times.skipped)
+        return self._track_of(rows, self.times.seconds[rows])
+
+    def _track_of(self, rows: np.ndarray, seconds: np.ndarray) -> Track:
+        durations = np.full(len(rows), np.inf) if self.durations is None else self.durations[rows]
+        return _track(seconds, self.values[rows], durations)
 
     def means(self, edges: pd.DatetimeIndex, notes: Notes, label: str) -> np.ndarray:
         """The mean between each edge and the next."""
@@ -122,7 +127,7 @@ class Samples:
             rows = [self._rows_on(day, notes, label) for day in days]
         clock = self.times.clock_seconds
         starts = [day * DAY_SECONDS + clock[each] for day, each in zip(days, rows, strict=True)]
-        track = _track(np.concatenate(starts), self.values[np.concatenate(rows)])
+        track = self._track_of(np.concatenate(rows), np.concatenate(starts))
         cuts = _cuts(bounds, np.concatenate([quarters, *(track.bounds - each for each in offsets)]))
         return track, cuts, cuts[:-1] + utc_offsets(cuts[:-1], zone)
 
@@ -152,7 +157,7 @@ class Samples:
         return f"It runs from {first:%d %B %H:%M} to {last:%d %B %H:%M}."
 
 
-def _track(seconds: np.ndarray, values: np.ndarray) -> Track:
+def _track(seconds: np.ndarray, values: np.ndarray, durations: np.ndarray) -> Track:
     """Sort and merge rows, and make a gap of each stretch where rows are absent."""
     if not len(seconds):
         return Track(np.zeros(1), np.zeros(0), np.zeros(0, dtype=bool))
@@ -160,7 +165,7 @@ def _track(seconds: np.ndarray, values: np.ndarray) -> Track:
     starts, firsts = np.unique(seconds[order], return_index=True)
     highest = np.fmax.reduceat(values[order], firsts)
     disputed = highest > np.fmin.reduceat(values[order], firsts)
-    ends = _row_ends(starts)
+    ends = _stated_ends(starts, np.maximum.reduceat(durations[order], firsts))
     before_gap = np.flatnonzero(ends[:-1] < starts[1:])
     return Track(
         np.append(np.insert(starts, before_gap + 1, ends[before_gap]), ends[-1]),
@@ -169,8 +174,18 @@ def _track(seconds: np.ndarray, values: np.ndarray) -> Track:
     )
 
 
+def _stated_ends(starts: np.ndarray, durations: np.ndarray) -> np.ndarray:
+    """Until when each row holds: its own end where it has one, but not past the next row."""
+    is_stated = (durations > 0) & np.isfinite(durations)
+    ends = np.where(is_stated, starts + durations, _row_ends(starts))
+    # Half an hour may be written as 08:00 to 08:29, or to 08:29:59.
+    to_five_minutes = -ends % 300
+    ends += np.where(is_stated & (to_five_minutes <= 60), to_five_minutes, 0)
+    return np.minimum(ends, np.append(starts[1:], np.inf))
+
+
 def _row_ends(starts: np.ndarray) -> np.ndarray:
-    """Until when each row holds.
+    """Until when each row holds, going by the rows around it.
 
     In a metered series a row lasts as long as those around it, so the interval may change partway.
     In a list of changes, such as a tariff, each value holds until the next, for up to a day.

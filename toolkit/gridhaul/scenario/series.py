@@ -13,9 +13,16 @@ from gridhaul.notes import Note, Notes
 from gridhaul.scenario.dates import Times, as_seconds, localize_rows, read_times
 from gridhaul.scenario.headers import header_key
 from gridhaul.scenario.messages import listing, quoted
-from gridhaul.scenario.plausibility import Role, check_price_remarks, check_unit, check_values
+from gridhaul.scenario.plausibility import (
+    Role,
+    check_placeholders,
+    check_price_remarks,
+    check_unit,
+    check_values,
+)
 from gridhaul.scenario.resampling import Samples
 from gridhaul.scenario.series_spec import Series, SeriesFile
+from gridhaul.scenario.spans import series_durations
 from gridhaul.scenario.tables import Table, parse_table, read_table
 from gridhaul.scenario.text_files import read_bytes
 from gridhaul.scenario.time_columns import TIME_HEADERS, time_like_columns
@@ -49,6 +56,7 @@ def series_means(
 
     samples = _from_file(series, str(timeline.start.tz), notes, label)
     values = samples.means(edges, notes, label)
+    check_placeholders(samples.values, values, label, samples.name, notes)
     if series.normalize:
         peak = np.nanmax(samples.values)
         if peak <= 0:
@@ -87,7 +95,8 @@ def read_profiles(
     zone, edges = str(timeline.start.tz), timeline.edges
     if isinstance(file, pd.DataFrame):
         table = read_table(file, notes)
-        parsed = _Parsed(table, read_times(table, zone, notes, date_format=date_format), ())
+        times = read_times(table, zone, notes, date_format=date_format)
+        parsed = _Parsed(table, times, series_durations(table, times, date_format, notes), ())
     else:
         parsed = _parse(read_bytes(file), file.name, zone, _Options(date_format=date_format))
         notes.extend(parsed.notes)
@@ -116,6 +125,7 @@ class _Parsed:
 
     table: Table
     times: Times
+    durations: np.ndarray | None
     notes: tuple[Note, ...]
     columns: dict[str, tuple[Samples, list[Note]]] = field(default_factory=dict)
 
@@ -125,7 +135,9 @@ class _Parsed:
             values = replace(self.table, notes=own).numbers(column)
             remedy = _repeats_remedy(self.table, self.times)
             around = "\n".join([self.table.preamble, *self.table.rows[0]])
-            samples = Samples(self.table.name, self.times, values, column, around, remedy)
+            samples = Samples(
+                self.table.name, self.times, values, column, around, remedy, self.durations
+            )
             self.columns[column] = samples, own.items
         samples, own_notes = self.columns[column]
         notes.extend(own_notes)
@@ -152,7 +164,8 @@ def _parse(content: bytes, name: str, zone: str, options: _Options) -> _Parsed:
         column=options.time_column,
         written_in=options.timezone,
     )
-    return _Parsed(table, times, tuple(notes.items))
+    durations = series_durations(table, times, options.date_format, notes)
+    return _Parsed(table, times, durations, tuple(notes.items))
 
 
 def _from_file(series: SeriesFile, zone: str, notes: Notes, label: str) -> Samples:

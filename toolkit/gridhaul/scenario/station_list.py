@@ -14,12 +14,13 @@ from gridhaul.errors import InputError
 from gridhaul.notes import Notes
 from gridhaul.scenario import station_columns
 from gridhaul.scenario.layers import LAYER_SUFFIXES, read_layer, split_geometry
-from gridhaul.scenario.messages import counted, listing, refusal
+from gridhaul.scenario.messages import listing, refusal
 from gridhaul.scenario.places import GEOMETRY_HEADERS, Bounds, projection
 from gridhaul.scenario.registers import cut_register, looks_like_register, numbered, refuse_swapped
 from gridhaul.scenario.sizes import MAX_STATIONS, check_size
 from gridhaul.scenario.station_spec import Station, StationFile
 from gridhaul.scenario.tables import Table, read_table
+from gridhaul.wording import counted
 
 _POINT = re.compile(r"point ?z? ?\( ?([-+\d.e]+) ([-+\d.e]+)( [-+\d.e]+)? ?\)", re.IGNORECASE)
 
@@ -51,6 +52,7 @@ def read_stations(
         rows = cut_register(table, positions, np.flatnonzero(wanted), names, bounds, notes)
     else:
         rows = _without_repeats(table, positions, np.flatnonzero(wanted), notes)
+        station_columns.warn_of_unused_limits(table, columns, notes)
         refuse_swapped(positions[rows], [names[row] for row in rows], bounds, table.name)
     check_size(len(rows), MAX_STATIONS, f"stations in {table.name}", "Pick some with `where`.")
     names = [names[row] for row in rows]

@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from gridhaul.scenario.fleet_spec import Job, Unit
-from gridhaul.scenario.messages import counted, listing
+from gridhaul.scenario.messages import listing
 from gridhaul.scenario.series_spec import SeriesFile
 from gridhaul.scenario.spec import Spec
 from gridhaul.scenario.station_spec import StationFile
+from gridhaul.wording import counted
 
 if TYPE_CHECKING:
     from gridhaul.scenario.schema import Scenario

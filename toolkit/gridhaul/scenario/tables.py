@@ -14,8 +14,9 @@ from gridhaul.notes import Notes
 from gridhaul.scenario.cells import Sheet, frame_sheet, text_sheet, workbook_sheets
 from gridhaul.scenario.decimals import is_blank, proven_marks, readings
 from gridhaul.scenario.headers import Layout, bare_key, find_layout, header_counter, header_key
-from gridhaul.scenario.messages import counted, listing, quoted, suggest
+from gridhaul.scenario.messages import listing, quoted, suggest
 from gridhaul.scenario.text_files import decode, read_bytes, unpacked
+from gridhaul.wording import counted
 
 _RUNS_IN_A_SPREADSHEET = re.compile(r"'*(?:[\t\r]|\s*[=+\-@])")
 _PLAIN_NUMBER = re.compile(r"-?\d{1,30}(?:\.\d+)?", re.ASCII)

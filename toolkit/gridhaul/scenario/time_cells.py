@@ -9,6 +9,9 @@ from gridhaul.scenario.tables import Table
 from gridhaul.scenario.time_columns import marks_the_end, part_columns
 from gridhaul.scenario.time_spec import FIRST_YEAR, LAST_YEAR
 
+# Spreadsheets write 8.0, and markets write their hours as H9 or as 08 - 09.
+_ROUND_A_NUMBER = re.compile(r"[.,]0+$|^[Hh](?=\d)|(?<=\d)\s*[-–]\s*\d\d?$")
+
 
 def read_stamps(
     table: Table, columns: list[str], date_format: str | None, notes: Notes
@@ -17,7 +20,7 @@ def read_stamps(
     parts = {
         part: column
         for part, column in part_columns(table, without=[]).items()
-        if column in columns and not any(map(parse_stamp, table.text(column)[:3]))
+        if column in columns and not _holds_stamps(table, part, column)
     }
     whole = [column for column in columns if column not in parts.values()]
     if "month" in parts and "day" in parts:
@@ -30,6 +33,13 @@ def read_stamps(
         clocks = _parse_column(table, whole[0], None)
         return [clock._replace(date=day.date) for day, clock in zip(stamps, clocks, strict=True)]
     return _with_hours(stamps, table, parts, notes) if "hour" in parts else stamps
+
+
+def _holds_stamps(table: Table, part: str, column: str) -> bool:
+    """Whether a column such as `day` or `hour` holds whole dates or times."""
+    stamps = filter(None, map(parse_stamp, table.text(column)[:3]))
+    # Under `hour`, 7-9 is no date.
+    return any(part != "hour" or stamp.seconds is not None for stamp in stamps)
 
 
 def _parse_column(table: Table, column: str, date_format: str | None) -> list[Stamp]:
@@ -52,7 +62,7 @@ def _parse_column(table: Table, column: str, date_format: str | None) -> list[St
 def _whole_numbers(table: Table, column: str, low: int, high: int) -> list[int]:
     numbers = [
         int(cell) if re.fullmatch(r"[0-9]{1,4}", cell) else month_number(cell) or -1
-        for cell in (re.sub(r"[.,]0+$", "", cell) for cell in table.text(column))
+        for cell in (_ROUND_A_NUMBER.sub("", cell) for cell in table.text(column))
     ]
     if wrong := [row for row, number in enumerate(numbers) if not low <= number <= high]:
         raise table.refusal(

@@ -1,19 +1,18 @@
-"""Finds the columns of a table that hold its times, and the zone that their header names."""
+"""Finds the columns of a table that hold its times."""
 
-import datetime as dt
 import re
-import zoneinfo
 
-from gridhaul.scenario.headers import header_key
+from gridhaul.scenario.headers import header_key, header_words
 from gridhaul.scenario.stamps import Stamp, parse_stamp
 from gridhaul.scenario.tables import Table
+from gridhaul.scenario.zones import ZONE_HEADERS, stated_zone
 
 PART_NAMES = {
     "year": ("year", "yr", "yyyy", "jahr", "annee", "ano", "anno"),
     "month": ("month", "mo", "monat", "mois", "mes", "mese"),
     "day": ("day", "dy", "tag", "jour", "dia", "giorno"),
     "hour": (
-        *("hour", "hr", "stunde", "heure", "hora", "ora", "hour of day"),
+        *("hour", "hours", "hr", "stunde", "heure", "hora", "ora", "hour of day"),
         *("hour beginning", "hour starting", "hour ending", "he"),
     ),
     "minute": ("minute", "minutes", "minuto"),
@@ -25,10 +24,9 @@ _WHOLE_NAMES = (
 )
 TIME_HEADERS = (*_WHOLE_NAMES, *(name for names in PART_NAMES.values() for name in names))
 
-_TIME_WORD = re.compile(r"time|date|datum|zeit|fecha|utc|gmt|epoch|unix")
+_TIME_WORD = re.compile(r"(?<!real)(?<!real[ _-])time|date|datum|zeit|fecha|utc|gmt|epoch|unix")
 _END_WORD = re.compile(r"(?<![a-z])(end|ending|ende|to|bis|until|fin|he)(?![a-z])")
 _ASIDE_WORD = re.compile(r"updated|modified|created|published|publish|issued|retrieved")
-_ZONE_WORDS = {"cet": "CET", "cest": "CET", "mez": "CET", "eet": "EET", "wet": "WET"}
 _SAMPLE_ROWS = 12
 
 
@@ -43,13 +41,18 @@ def find_time_columns(table: Table) -> list[str]:
     clock = clock if clocks or "hour" in parts else []
     for column in dated:
         # A spreadsheet gives a bare date the time 00:00.
-        if _has_clock(table, column) and not (clock and _ASIDE_WORD.search(_words(column))):
+        if _has_clock(table, column) and not (clock and _ASIDE_WORD.search(header_words(column))):
             return [column]
     if dated:
         return [dated[0], *clock]
     if "month" in parts and "day" in parts:
         return [parts[part] for part in ("year", "month", "day") if part in parts] + clock
     return clock
+
+
+def named_time_column(table: Table) -> str | None:
+    """The column that is plainly meant to hold the times, whether or not they can be read."""
+    return table.find("time", "timestamp", "date", "datetime")
 
 
 def time_like_columns(table: Table) -> list[str]:
@@ -66,37 +69,8 @@ def part_columns(table: Table, without: list[str]) -> dict[str, str]:
 
 def marks_the_end(column: str) -> bool:
     """Whether a header says that its times are the ends of intervals."""
-    words = _words(column)
+    words = header_words(column)
     return bool(_END_WORD.search(words)) and not re.search(r"start|from|von", words)
-
-
-def stated_zone(table: Table, column: str) -> str | dt.tzinfo | None:
-    """The time zone that a column's header, or a line above it, gives for that column."""
-    said = re.search(rf"(?<!\w){re.escape(column)} in ([\w/+-]+)", table.preamble)
-    general = re.search(
-        r"(?i)time ?zone\W+([\w/+:-]+)|\btimes (?:are )?in ([\w/+:-]+)", table.preamble
-    )
-    texts = [column, said[1] if said else ""]
-    if general and "local" not in column.casefold():
-        texts.append(general[1] or general[2])
-    return next(filter(None, map(_zone_in, texts)), None)
-
-
-def _zone_in(text: str) -> str | dt.tzinfo | None:
-    for name in re.findall(r"[A-Z][a-z]+/[\w/+-]+", text):
-        if name in zoneinfo.available_timezones():
-            return name
-    if shifted := re.search(r"(?i)(?:utc|gmt) ?([+-])(0?\d|1[0-4])(?::?([0-5]\d))?(?!\d)", text):
-        offset = dt.timedelta(hours=int(shifted[2]), minutes=int(shifted[3] or 0))
-        return dt.timezone(offset if shifted[1] == "+" else -offset)
-    words = re.findall(r"[a-z]+", _words(text))
-    if "utc" in words or ("gmt" in words and "bst" not in words):
-        return "UTC"
-    return next((_ZONE_WORDS[word] for word in words if word in _ZONE_WORDS), None)
-
-
-def _words(header: str) -> str:
-    return re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=UTC)(?=[A-Z])", " ", header).casefold()
 
 
 def _stamp_columns(table: Table) -> dict[str, Stamp]:
@@ -104,8 +78,10 @@ def _stamp_columns(table: Table) -> dict[str, Stamp]:
     found = {}
     known = set(map(header_key, _WHOLE_NAMES))
     for position, column in enumerate(table.columns):
+        if header_key(column) in map(header_key, ZONE_HEADERS):
+            continue  # An offset such as -05:00 is no time of day.
         cells = [row[position] for row in table.rows[:_SAMPLE_ROWS] if row[position]]
-        is_named = header_key(column) in known or bool(_TIME_WORD.search(_words(column)))
+        is_named = header_key(column) in known or bool(_TIME_WORD.search(header_words(column)))
         # Under any other header, "45823" is a number and "1-2" a name.
         likely = cells if is_named else [cell for cell in cells if _looks_like_time(cell)]
         stamps = [stamp for stamp in map(parse_stamp, likely) if stamp]
@@ -128,7 +104,7 @@ def _has_clock(table: Table, column: str) -> bool:
 def _rank(table: Table, column: str, stamp: Stamp) -> tuple[bool, ...]:
     """Lower is better: starts before ends, then times that say their zone, then local ones."""
     return (
-        bool(_ASIDE_WORD.search(_words(column))),
+        bool(_ASIDE_WORD.search(header_words(column))),
         marks_the_end(column),
         stamp.offset_seconds is None and stated_zone(table, column) != "UTC",
         "local" not in column.casefold(),

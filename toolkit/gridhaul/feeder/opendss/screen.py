@@ -99,8 +99,10 @@ class _Screen:
         self._lines = self._characters = 0
 
     def read(self, path: Path) -> None:
-        if path.resolve() in self._reading or len(self._reading) >= MAX_DEPTH:
+        if path.resolve() in self._reading:
             raise RefusedError(f"{path.name} is redirected to from within itself.")
+        if len(self._reading) >= MAX_DEPTH:
+            raise RefusedError(f"{path.name} is over the limit of {MAX_DEPTH} nested files.")
         self._reading.append(path.resolve())
         self._folder = path.parent
         name = path.relative_to(self._root) if path.is_relative_to(self._root) else path.name
