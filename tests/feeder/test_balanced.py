@@ -262,3 +262,19 @@ def test_the_reference_cases(shared, name):
     path = shared / "cases" / f"{name}.json"
     network, _, flow = day(path)
     assert_as_pandapower(network, flow, without_storage(flow, 1), pp.from_json(path))
+
+
+@pytest.mark.parametrize("ends", [(1, 2), (2, 3)])
+def test_a_line_that_a_closed_switch_bypasses(net, ends):
+    pp.create_switch(net, *ends, et="b")
+    flows = read(net=net).snapshot()
+    pp.runpp(net, numba=False, tolerance_mva=1e-9)
+    assert flows.voltage_pu[0] == pytest.approx(net.res_bus.vm_pu, abs=1e-6)
+    loss_mw = net.res_line.pl_mw.sum() + net.res_trafo.pl_mw.sum()
+    assert flows.loss_kw[0] == pytest.approx(1e3 * loss_mw, abs=1e-3)
+
+
+def test_a_line_from_a_bus_to_itself_is_refused_by_name(net):
+    pp.create_line(net, 2, 2, 1, CABLE, name="slip")
+    with pytest.raises(InputError, match="both ends are on one bus in 'slip'"):
+        read(net=net)

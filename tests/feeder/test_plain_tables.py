@@ -185,3 +185,35 @@ def test_too_many_buses(tmp_path, monkeypatch):
     monkeypatch.setattr("gridhaul.feeder.network.MAX_BUSES", 3)
     with pytest.raises(InputError, match=r"4 buses in .* are over the limit of 3"):
         read(write_tables(tmp_path))
+
+
+@pytest.mark.parametrize(
+    ("changes", "warning"),
+    [
+        ({"lines": with_columns("lines", Status="open")}, "Did you mean 'in_service'?"),
+        ({"lines": with_columns("lines", closed=0)}, "Did you mean 'in_service'?"),
+        ({"lines": TABLES["lines"].replace("max_i_ka", "Ampacity (A)")}, "mean 'max_i_ka'?"),
+        ({"lines": with_columns("lines", max_i_ka=250)}, "call the column max_i_a"),
+        ({"sources": "bus,vm_pu\ngrid,110\n"}, "vm_pu reaches 110"),
+        ({"loads": "bus,p_mw,q_mvar,q_kvar\nMill,1,,300\n"}, "Move its values to 'q_mvar'"),
+    ],
+)
+def test_a_column_under_another_name_or_in_another_unit_is_warned_of(tmp_path, changes, warning):
+    notes = Notes()
+    read(write_tables(tmp_path, **changes), notes)
+    assert warning in said(notes)
+
+
+def test_a_power_factor_may_be_called_pf(tmp_path):
+    network = read(write_tables(tmp_path, loads="bus,p_kw,pf\nMill,800,0.8\n"))
+    assert network.loads["kvar"].tolist() == pytest.approx([600])
+
+
+def test_a_table_saved_as_text_or_an_old_workbook_is_not_passed_over(tmp_path):
+    write_tables(tmp_path, loads=None)
+    (tmp_path / "lines.txt").write_text("Notes on lines.csv")
+    (tmp_path / "loads.txt").write_text(TABLES["loads"].replace(",", "\t"), encoding="utf-16")
+    assert read(tmp_path).load_kw == pytest.approx(2700)
+    (tmp_path / "generators.xls").write_bytes(b"\xd0\xcf\x11\xe0")
+    with pytest.raises(InputError, match=r"generators\.xls is an old"):
+        read(tmp_path)

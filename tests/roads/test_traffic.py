@@ -256,3 +256,15 @@ def test_hours_and_weekdays_that_are_not_read_are_warned_of(tmp_path, header, ce
     notes = Notes()
     speeds(tmp_path, f"u,v,{header},factor\n1,2,{cells},0.5", when=hourly(2), notes=notes)
     assert warning in said(notes, "warning")
+
+
+def test_works_with_no_end_yet_keep_their_dates(tmp_path):
+    text = "u,v,start,end,factor\n1,2,2026-06-20 01:00,,0.5\n"
+    text += "2,1,2026-06-01 07:00,2026-06-03 07:00,0"
+    assert speeds(tmp_path, text, when=hourly(3)) == [30] * 3
+
+
+def test_short_works_on_another_day_are_not_taken_for_history_unnoticed(tmp_path):
+    text, notes = "u,v,start,end,factor\n1,2,2026-06-22 01:00,2026-06-22 02:00,0.5", Notes()
+    speeds(tmp_path, text, when=hourly(3), notes=notes)
+    assert "read as history" in said(notes, "warning")

@@ -167,3 +167,10 @@ def test_a_limit_under_an_unknown_header_is_warned_of(tmp_path, header):
     (site,) = read(notes, file=write(tmp_path, f"name,bus,{header}\nA,812,2"))
     assert (site.max_kw, site.bays) == (None, None)
     assert f"the column {header!r} is not used" in warnings_of(notes)
+
+
+def test_a_layer_of_points_with_no_attributes(tmp_path):
+    layer()[["geometry"]].to_file(tmp_path / "points.geojson")
+    for sites in (read(file=tmp_path / "points.geojson"), read(table=layer()[["geometry"]])):
+        assert [site.name for site in sites] == ["Station 1", "Station 2", "Station 3"]
+        assert [site.lon for site in sites] == pytest.approx(list(FRAME.lon))

@@ -53,7 +53,9 @@ def make_timetable(
         slot_s, kph, factor = _slots(rows, spans, first_s=-np.inf, average=True)
         return Timetable(kph, factor, slot_s, np.arange(len(slot_s)))
 
-    notes.guess(
+    # One row a road with a start and an end is more likely short works on another day.
+    is_doubtful = np.isfinite(duration_s).all() and len(rows.roads) == len(row)
+    (notes.warn if is_doubtful else notes.guess)(
         f"{table.name} has dates outside the planned days, so it was read as history and averaged "
         "into one day, by the quarter hour."
     )
@@ -81,7 +83,7 @@ def _on_planned_days(times: Times, duration_s: np.ndarray, timeline: Timeline) -
     # A row at the midnight that ends the last day belongs to it.
     inside = (local_s >= first * DAY_SECONDS) & (local_s <= (last + 1) * DAY_SECONDS)
     # So does a list of road works, whatever their dates; a feed's intervals are shorter.
-    is_works = np.isfinite(duration_s).all() and duration_s.max() > 3600
+    is_works = (np.isfinite(duration_s) & (duration_s > 3600)).any()
     return bool(inside.all() or is_works)
 
 

@@ -145,7 +145,8 @@ def frame_sheet(frame: pd.DataFrame) -> Sheet:
     if keep_index and not set(index.names) & set(frame.columns) and len(frame):
         frame = pd.DataFrame(frame).reset_index(allow_duplicates=True)
     rows = [(0, [cell_text(column) for column in frame.columns])]
-    for number, values in enumerate(frame.itertuples(index=False, name=None), 1):
+    # With the index, so that a layer that holds nothing but its geometry keeps its rows.
+    for number, (_, *values) in enumerate(frame.itertuples(name=None), 1):
         rows.append((number, [cell_text(value) for value in values]))
     return Sheet(rows)
 

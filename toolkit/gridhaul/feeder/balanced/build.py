@@ -49,10 +49,11 @@ def build_network(tables: Tables, notes: Notes) -> tuple[Network, Drawing]:
     gen = _in_service(tables, "gen", in_service)
     slack = flags(gen, "slack", False)
     source = _sources(tables, _in_service(tables, "ext_grid", in_service), gen[slack])
-    joins = branch.in_service & (branch.kind == "switch") & (branch.series == 0)
+    joins = _joining_switches(branch, ends, point_count)
     junction = _junctions(point_count, ends, branch.in_service, joins, source.index.to_numpy())
     energised = junction[: len(bus)] >= 0
     solved = np.flatnonzero(branch.in_service & ~joins & (junction[ends[:, 0]] >= 0))
+    _refuse_loops(tables, branch, solved[ends[solved, 0] == ends[solved, 1]])
     _warn_of_dead_loads(tables, energised, in_service, notes)
 
     gen = gen[~slack & energised[gen["bus"]]]
@@ -118,6 +119,26 @@ def _sources(tables: Tables, grid: pd.DataFrame, slack: pd.DataFrame) -> pd.Seri
         )
     voltage = grid.vm_pu * np.exp(1j * np.radians(grid.va_degree))
     return pd.Series(np.r_[voltage, slack.vm_pu], np.r_[grid["bus"], slack["bus"]])
+
+
+def _joining_switches(branch: Sections, ends: np.ndarray, point_count: int) -> np.ndarray:
+    """The closed switches of no impedance whose buses are solved as one point.
+
+    Those that bypass another branch stay branches, since the engine needs its ends apart.
+    """
+    ideal = branch.in_service & (branch.kind == "switch") & (branch.series == 0)
+    group = _components(point_count, ends[ideal])[ends]
+    bypassed = branch.in_service & ~ideal & (group[:, 0] == group[:, 1])
+    return ideal & (~np.isin(group[:, 0], group[bypassed, 0]) | (ends[:, 0] == ends[:, 1]))
+
+
+def _refuse_loops(tables: Tables, branch: Sections, loops: np.ndarray) -> None:
+    if len(loops):
+        names = listing(repr(branch.name[row] or branch.label[row]) for row in loops)
+        raise InputError(
+            f"{tables.name}: both ends are on one bus in {names}. Correct an end, or take the "
+            "branch out of service."
+        )
 
 
 def _junctions(

@@ -9,6 +9,7 @@ import pandas as pd
 from gridhaul.errors import InputError
 from gridhaul.feeder.balanced.tables import BUS_COLUMNS, NUMBERS, REQUIRED, column
 from gridhaul.notes import Notes
+from gridhaul.scenario.headers import bare_key, header_key
 from gridhaul.scenario.messages import listing, quoted, refusal, suggest
 from gridhaul.scenario.places import X_HEADERS, Y_HEADERS
 from gridhaul.scenario.tables import Table
@@ -29,6 +30,18 @@ _CHOICES = {
     "tap_changer_type": ("Ratio", "Symmetrical", "Ideal"),
     "et": ("b", "l", "t"),
 }
+_OTHER_NAMES = {"cos_phi": ("power_factor", "pf")}
+# Far above what these columns ever hold: the limit, and the likely cause.
+_TOO_LARGE = {
+    "vn_kv": (1200, "Give it in kV, not V."),
+    "max_i_ka": (10, "If it is in amperes, call the column max_i_a."),
+    "vm_pu": (2, "Give it per unit, where 1 is the bus's vn_kv."),
+}
+# Headers that are nothing like pandapower's, but say the same.
+_LIKELY_MEANINGS = {
+    "in_service": ("status", "state", "closed", "open", "normally open", "active", "enabled"),
+    "max_i_ka": ("ampacity", "rating", "normamps", "amps", "rated current"),
+}
 _EXTRA_NUMBERS = {"ext_grid": ("f_hz",), "load": ("cos_phi",)}
 
 
@@ -45,6 +58,10 @@ class _Reader:
     table: Table
     notes: Notes
 
+    @property
+    def _flag(self) -> str:
+        return "closed" if self.kind == "switch" else "in_service"
+
     def frame(self) -> pd.DataFrame:
         headers = self._headers()
         self._check_headers(headers)
@@ -57,7 +74,7 @@ class _Reader:
             elif factor is None:
                 columns[name] = [text.strip() for text in self.table.text(header)]
             else:
-                columns[name] = self.table.numbers(header) * factor
+                columns[name] = self._numbers(name, header, factor)
         frame = pd.DataFrame(columns, index=range(len(self.table)))
         frame["where"] = [
             f"{self.table.name} line {self.table.line(row)}" + (f" ({name!r})" if name else "")
@@ -70,7 +87,7 @@ class _Reader:
         texts = [
             "name",
             *BUS_COLUMNS[self.kind],
-            *_FLAGS,
+            self._flag,
             *_CHOICES,
             "element",
             "std_type",
@@ -80,7 +97,7 @@ class _Reader:
             (name, (name,), None) for name in texts
         ]
         for name in (*NUMBERS[self.kind], *_EXTRA_NUMBERS.get(self.kind, ())):
-            spellings.append((name, (name,), 1.0))
+            spellings.append((name, (name, *_OTHER_NAMES.get(name, ())), 1.0))
             for suffix, other, factor in _OTHER_UNITS:
                 if name.endswith(suffix):
                     spellings.append((name, (name.removesuffix(suffix) + other,), factor))
@@ -118,12 +135,34 @@ class _Reader:
                 f"{listing(self.table.columns, 20)}; rename them as pandapower does."
             )
         # A misspelt optional column would leave its default in place, unnoticed.
-        absent = [name for name in (*NUMBERS[self.kind], "in_service") if name not in headers]
+        absent = [name for name in (*NUMBERS[self.kind], self._flag) if name not in headers]
         for header in unused:
-            if hint := _misspelling(header, absent):
+            if hint := self._second_unit(header, headers) or _misspelling(header, absent):
                 self.notes.warn(f"{self.table.name}: the column {header!r} is not used.{hint}")
         if unused:
             self.notes.guess(f"{self.table.name}: columns not used: {listing(unused)}.")
+
+    def _second_unit(self, header: str, headers: dict[str, tuple[str, float | None]]) -> str:
+        """Where `header` fills rows that its twin in pandapower's unit leaves blank, say so."""
+        for name, (used, _) in headers.items():
+            twins = [
+                name.removesuffix(end) + other
+                for end, other, _ in _OTHER_UNITS
+                if name.endswith(end)
+            ]
+            if header_key(header) in map(header_key, twins) and not all(self.table.text(used)):
+                return f" Move its values to {used!r}, in that column's unit."
+        return ""
+
+    def _numbers(self, name: str, header: str, factor: float) -> np.ndarray:
+        values = self.table.numbers(header) * factor
+        limit, remedy = _TOO_LARGE.get(name, (np.inf, ""))
+        # A rating such as 99999 is pandapower's way to say that there is none.
+        if (wrong := (values > limit) & ~np.isin(values, (99.999, 999, 9999, 99999))).any():
+            self.notes.warn(
+                f"{self.table.name}: {header} reaches {values[wrong].max() / factor:,g}. {remedy}"
+            )
+        return values
 
     def _flags(self, header: str) -> np.ndarray:
         words = [text.strip().lower() for text in self.table.text(header)]
@@ -148,6 +187,10 @@ class _Reader:
 
 
 def _misspelling(header: str, absent: list[str]) -> str:
+    for name in absent:
+        meanings = _LIKELY_MEANINGS.get("in_service" if name == "closed" else name, ())
+        if bare_key(header) in map(header_key, meanings):
+            return f" Did you mean {name!r}?"
     # pandapower's own tables have many columns that only look like ours.
     other_studies = ("tap_m", "tap2", "vk0", "vkr0", "r0_", "x0_", "c0_", "g0_", "max_", "min_")
     if header.lower().startswith(other_studies) and not header.lower().startswith("max_i"):

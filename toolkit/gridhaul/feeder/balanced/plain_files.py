@@ -34,6 +34,7 @@ _EQUIPMENT = re.compile(
     r"|s?gens?|x?wards?|links"
 )
 _TABLE_FILES = (".csv", ".tsv", ".xlsx")
+_RARE_FILES = (".txt", ".xls", ".ods")
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,8 +49,7 @@ class Sheet:
 def open_sheets(path: Path, notes: Notes) -> dict[str, Sheet]:
     """The tables at `path`, by pandapower's name for them."""
     if path.is_dir():
-        files = [file for file in sorted(path.iterdir()) if file.suffix.lower() in _TABLE_FILES]
-        found = _recognise(path, [file.name for file in files], lambda name: Path(name).stem, notes)
+        found = _recognise(path, _table_files(path), lambda name: Path(name).stem, notes)
         return {
             kind: Sheet(read_table(path / name, notes, expect=_headers(kind)))
             for kind, name in found.items()
@@ -61,6 +61,24 @@ def open_sheets(path: Path, notes: Notes) -> dict[str, Sheet]:
         kind: Sheet(read_table(path, notes, expect=_headers(kind), sheet=name))
         for kind, name in _recognise(path, titles, str, notes).items()
     }
+
+
+def _table_files(folder: Path) -> list[str]:
+    """A table saved in a rarer form is read or refused, unless it is there in a usual one too."""
+    files = sorted(folder.iterdir())
+    usual = [file for file in files if file.suffix.lower() in _TABLE_FILES]
+    lacking = set(KINDS.values()) - {_kind_of(file.stem) for file in usual}
+    rare = [
+        file
+        for file in files
+        if file.suffix.lower() in _RARE_FILES and _kind_of(file.stem) in lacking
+    ]
+    return [file.name for file in usual + rare]
+
+
+def _kind_of(title: str) -> str | None:
+    word = title.strip().lower()
+    return KINDS.get(_SINGULAR.get(word, word))
 
 
 def _headers(kind: str) -> tuple[str, ...]:
@@ -76,7 +94,7 @@ def _recognise(
     equipment: list[str] = []
     for name in names:
         word = stem(name).strip().lower()
-        kind = KINDS.get(_SINGULAR.get(word, word))
+        kind = _kind_of(word)
         if kind is None:
             (equipment if _EQUIPMENT.fullmatch(word) else others).append(name)
         elif found.setdefault(kind, name) != name:
