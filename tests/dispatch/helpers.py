@@ -183,15 +183,20 @@ class _PowerProblem:
                     lambda x: (x[first] + x[first + 1]) ** 2 + x[first + 3] ** 2, -np.inf, radius**2
                 )
             )
-        result = minimize(
-            lambda x: (self.linear @ x + x @ self.square @ x / 2, self.linear + self.square @ x),
-            np.zeros(upper.size),
-            jac=True,
-            method="SLSQP",
-            bounds=list(zip(lower, upper, strict=True)),
-            constraints=rules,
-            options={"ftol": 1e-10, "maxiter": 300},
-        )
-        if (self.matrix @ result.x - self.limits).max() > 1e-6:
-            return np.inf, result.x
-        return self.constant + result.fun, result.x
+        # SLSQP now and then gives up on a feasible problem, so it gets more than one start.
+        for start in (0 * upper, upper / 3, (upper + 2 * lower) / 5):
+            result = minimize(
+                lambda x: (
+                    self.linear @ x + x @ self.square @ x / 2,
+                    self.linear + self.square @ x,
+                ),
+                start,
+                jac=True,
+                method="SLSQP",
+                bounds=list(zip(lower, upper, strict=True)),
+                constraints=rules,
+                options={"ftol": 1e-9, "maxiter": 300},
+            )
+            if result.success:
+                return self.constant + result.fun, result.x
+        return np.inf, result.x

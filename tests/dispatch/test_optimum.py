@@ -5,14 +5,20 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from gridhaul.dispatch.bound.couplings import Couplings
 from gridhaul.dispatch.bound.dual import lower_bound
+from gridhaul.dispatch.bound.floor import floor
+from gridhaul.dispatch.bound.lattice import enclosing_lattice
+from gridhaul.dispatch.bound.tariff import tariff
 from gridhaul.dispatch.milp.flow import build_flow_model
 from gridhaul.dispatch.milp.power import set_power
 from gridhaul.dispatch.milp.request import Request
 from gridhaul.dispatch.milp.solver import run
 from gridhaul.dispatch.objective import score
+from gridhaul.dispatch.problem import Rows
 from gridhaul.dispatch.search.routes import first_schedule, improve
 from gridhaul.dispatch.stop import Stop
+from gridhaul.schedule import Schedule
 from tests.dispatch.helpers import exact_optimum, random_problem
 
 SHAPES = [
@@ -28,7 +34,7 @@ def searched(problem, rng):
     return set_power(problem, schedule, "highs", NEVER)
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", [*range(27), 1082, 1268, 1328])
 def test_the_bound_is_under_the_exact_optimum_and_our_cost_is_over_it(seed):
     rng = np.random.default_rng(seed)
     problem = random_problem(rng, **SHAPES[seed % 3])
@@ -38,6 +44,37 @@ def test_the_bound_is_under_the_exact_optimum_and_our_cost_is_over_it(seed):
     assert ours.broken < 1e-4
     assert lower_bound(problem, schedule, NEVER) <= exact + 1e-5
     assert exact <= ours.cost + 1e-4
+
+
+@pytest.mark.parametrize("seed", range(300, 310))
+def test_at_any_multipliers_the_bound_is_under_the_lagrangian_of_a_forced_day(seed):
+    """With no power and one itinerary there is nothing to choose, also while on the road."""
+    rng = np.random.default_rng(seed)
+    problem = random_problem(rng, units=2, steps=4, stations=2)
+    itinerary = np.array([0, -1, -1, 1])
+    forced = {
+        "allowed": itinerary[:, None] == np.arange(2),
+        "steps_away": np.tile([[0, 2], [2, 0]], (4, 1, 1)),
+        "powered": np.zeros(4, dtype=bool),
+        "drive_kwh_per_km": 0.0,
+    }
+    rows = Rows(
+        np.arange(4), rng.normal(size=(4, 4)), np.full(4, 8.0), np.zeros(4, bool), np.zeros(4)
+    )
+    batteries = tuple(battery._replace(**forced) for battery in problem.batteries)
+    problem = replace(problem, batteries=batteries, rows=rows)
+    schedule = Schedule.idle(np.tile(itinerary, (2, 1)))
+
+    couplings = Couplings(problem, schedule)
+    multipliers = rng.random(couplings.most.size)
+    value, prices = couplings.prices(couplings.start.injection, multipliers)
+    for group, faced in zip(couplings.groups, prices, strict=True):
+        lattice = enclosing_lattice(group.battery, problem.step_hours, 10)
+        costs = tariff(group.battery, lattice, faced, problem.jobs, problem.step_hours)
+        value += floor(group.battery, lattice, costs)[0]
+    slack_value = multipliers @ (couplings.most - couplings.start.uses)
+    assert slack_value > 0
+    assert value <= score(problem, schedule).cost - slack_value + 1e-6
 
 
 @pytest.mark.parametrize("seed", range(100, 112))

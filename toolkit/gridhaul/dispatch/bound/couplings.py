@@ -31,6 +31,11 @@ class Group(NamedTuple):
     leads: bool
     cut_knee: np.ndarray
 
+    def cut_use(self, row_use: np.ndarray | float) -> np.ndarray:
+        """The group's part in each cut, when each of its units has this use of the cut's limit."""
+        hinge = np.maximum if self.leads else np.minimum
+        return len(self.units) * hinge(row_use - self.cut_knee, 0.0)
+
 
 class Blend(NamedTuple):
     """A weighted mean of schedules."""
@@ -101,8 +106,7 @@ class Couplings:
             alone, count = Usage.nothing(self.problem), len(group.units)
             add_day(alone, group.battery, day, self.problem.step_hours, 1.0)
             total = Usage(*(a + count * b for a, b in zip(total, alone, strict=True)))
-            past = self._row_use(alone.injection)[self._cut_row] - group.cut_knee
-            on_cuts += count * (np.maximum(past, 0.0) if group.leads else np.minimum(past, 0.0))
+            on_cuts += group.cut_use(self._row_use(alone.injection)[self._cut_row])
         served_kw = total.served_kw[self._open]
         uses = [self._row_use(total.injection), on_cuts, total.connected[self._limited], served_kw]
         own_cost = total.own[0] - self._job_value @ served_kw
@@ -130,6 +134,7 @@ class Couplings:
         connected, served = np.zeros(self._limited.shape), np.zeros(self._open.shape)
         connected[self._limited], served[self._open] = on_bays, self._job_value - on_jobs
 
+        constant += sum(on_cuts @ group.cut_use(0.0) for group in self.groups)
         cuts = np.flatnonzero(on_cuts)
         cut_start = np.searchsorted(rows.step[self._cut_row[cuts]], np.arange(problem.steps + 1))
         coefficients = rows.coefficients[self._cut_row[cuts]]

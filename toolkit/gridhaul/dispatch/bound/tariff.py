@@ -14,7 +14,7 @@ class Prices(NamedTuple):
     """What one unit faces: linear prices, and those of the cuts that `couplings` describes.
 
     A cut prices the unit's use of a limit above a knee if it `leads`, or else pays for staying
-    under one.
+    under one. It is counted from no power, which is what a unit has on the road or on a job.
     """
 
     injection: np.ndarray  # [K, 2N], per kW or kvar
@@ -94,6 +94,7 @@ def _cost_of(prices: Prices, k: int, i: int, p_kw: float, q_kvar: float) -> floa
     cost = prices.injection[k, i] * p_kw + prices.injection[k, iq] * q_kvar
     for cut in range(prices.cut_start[k], prices.cut_start[k + 1]):
         use = prices.cut_coefficients[cut, i] * p_kw + prices.cut_coefficients[cut, iq] * q_kvar
-        past = use - prices.cut_knee[cut]
-        cost += prices.cut_price[cut] * (max(past, 0.0) if prices.leads else min(past, 0.0))
+        knee = prices.cut_knee[cut]
+        past = max(use, knee) - max(0.0, knee) if prices.leads else min(use, knee) - min(0.0, knee)
+        cost += prices.cut_price[cut] * past
     return cost
