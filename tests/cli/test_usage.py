@@ -1,5 +1,6 @@
 """The command line itself: its syntax, its streams, and the commands that solve nothing."""
 
+import inspect
 import logging
 import subprocess
 import sys
@@ -36,6 +37,16 @@ def test_every_flag_is_in_the_manual(gridhaul, name):
     assert "--json" in flags
     assert [flag for flag in flags if flag not in manual] == []
     assert f"## {name}" in manual
+
+
+@pytest.mark.parametrize("name", ["plan", "compare", "sweep", "replan"])
+def test_a_command_has_the_defaults_of_its_function(name):
+    """They are written twice, since --help must not load the solver."""
+    (command,) = (command for command in COMMANDS if command.__name__ == name)
+    flags, arguments = (inspect.signature(each).parameters for each in (command, getattr(gh, name)))
+    shared = [key for key in flags if key in arguments and flags[key].default is not None]
+    assert "time_limit" in shared
+    assert [flags[key].default for key in shared] == [arguments[key].default for key in shared]
 
 
 @pytest.mark.parametrize(

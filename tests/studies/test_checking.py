@@ -163,6 +163,11 @@ def test_a_scenario_that_does_not_fit_is_refused(folder, changes, message):
         check(tiny_scenario(jobs=[CLINIC], **changes), folder)
 
 
+def test_a_day_of_another_length_is_refused(folder):
+    with pytest.raises(InputError, match="has 12 steps of 15 minutes, and the scenario 8 of 15"):
+        check(tiny_scenario(time={"steps": 8}), folder)
+
+
 def test_a_missing_or_damaged_folder_is_refused(scenario, rows, tmp_path):
     with pytest.raises(InputError, match=r"There is no .*dispatch\.csv"):
         check(scenario, tmp_path)

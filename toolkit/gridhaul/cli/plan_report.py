@@ -10,7 +10,7 @@ from rich.console import RenderableType
 
 from gridhaul.cli.terminal import table, text
 from gridhaul.output.states import stays
-from gridhaul.output.verdict import ENDINGS
+from gridhaul.output.verdict import ENDINGS, main_figures
 from gridhaul.wording import Clock, difference
 
 if TYPE_CHECKING:
@@ -71,21 +71,11 @@ def _verdict(plan: Plan) -> list[RenderableType]:
 
 
 def _figures(summary: dict[str, Any]) -> RenderableType:
-    figures = [
-        (f"Cost, {summary['currency']}".strip(", "), "cost", "{:,.2f}"),
-        ("Feeder loss, kWh", "loss_kwh", "{:,.0f}"),
-        ("Driving, km", "drive_km", "{:,.1f}"),
-        # The "losses" objective does not price these two, so they stand beside the cost.
-        ("Conversion loss, kWh", "conversion_loss_kwh", "{:,.0f}"),
-        ("Net battery drain, kWh", "battery_drain_kwh", "{:z,.0f}"),
-        ("Lowest voltage, pu", "voltage_min_pu", "{:.3f}"),
-        ("Highest voltage, pu", "voltage_max_pu", "{:.3f}"),
-        ("Highest loading, %", "loading_max_percent", "{:.0f}"),
-    ]
+    figures = main_figures(summary, but=["drive_kwh", "source_kwh"])
     rows = [
-        (label, form.format(summary[key]), form.format(summary[f"{key}_without_storage"]))
-        for label, key, form in figures
-        if summary[key] is not None
+        (f"{label}, {unit}".strip(", "), *(f"{value:z,.{decimals}f}" for value in values))
+        for label, unit, decimals, *values in figures
+        if None not in values
     ]
     return table(("", "With storage", "Without"), rows, align="lrr")
 

@@ -5,20 +5,8 @@ from typing import Any
 from gridhaul.output.pages import render
 from gridhaul.output.plan import Plan
 from gridhaul.output.states import state_runs, stays
-from gridhaul.output.verdict import ENDINGS, cost_sentence
+from gridhaul.output.verdict import ENDINGS, cost_sentence, main_figures
 from gridhaul.wording import Clock, counted, figure
-
-# A label, the key in the summary, the unit and the decimals.
-_LEDGER = (
-    ("Feeder loss", "loss_kwh", "kWh", 0),
-    ("Driving energy", "drive_kwh", "kWh", 0),
-    ("Conversion loss", "conversion_loss_kwh", "kWh", 0),
-    ("Net battery drain", "battery_drain_kwh", "kWh", 0),
-    ("Bought at the substation", "source_kwh", "kWh", 0),
-    ("Lowest voltage", "voltage_min_pu", "pu", 3),
-    ("Highest voltage", "voltage_max_pu", "pu", 3),
-    ("Highest loading", "loading_max_percent", "%", 0),
-)
 
 
 def plan_text(plan: Plan) -> str:
@@ -33,8 +21,8 @@ def plan_text(plan: Plan) -> str:
 def plan_html(plan: Plan) -> str:
     summary = plan.summary
     ledger = [
-        (label, *(figure(summary.get(key + end), unit, digits) for end in ("", "_without_storage")))
-        for label, key, unit, digits in (("Cost", "cost", summary["currency"], 2), *_LEDGER)
+        (label, *(figure(value, unit, decimals) for value in values))
+        for label, unit, decimals, *values in main_figures(summary, but=["drive_km"])
     ]
     return render(
         "plan.html",
