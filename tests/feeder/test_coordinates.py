@@ -133,3 +133,10 @@ def test_public_feeders(shared):
     keys = {"coordinates": folder / "BusCoords.dat", "fit": "roads", "road_bounds": ROADS}
     buses = read(folder / "IEEE123Master.dss", **keys).buses
     assert set(buses.name[buses.lon.isna()]) == {"300_open", "94_open"}
+
+
+def test_two_positions_for_one_bus_are_warned_of(feeder, tmp_path):
+    text, notes = rows(LON_LAT) + "Mill,7.7,48.3\nTown,7.88,48.41\n", Notes()
+    network = read(feeder, notes, coordinates=write(tmp_path, text, "xy.csv"))
+    assert positions(network)[2] == pytest.approx([7.7, 48.3])
+    assert "several positions for Mill. The last is used" in said(notes)

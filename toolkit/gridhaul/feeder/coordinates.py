@@ -1,5 +1,6 @@
 """Places a feeder on the map: coordinates from its model or a file, in any system."""
 
+from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 
@@ -94,6 +95,10 @@ def _drawing_from_file(network: Network, path: Path, notes: Notes) -> Drawing:
         )
     if unknown:
         notes.warn(f"{path.name} names buses that the feeder lacks: {listing(unknown)}.")
+    places = dict.fromkeys(zip(positions.names, map(np.ndarray.tobytes, positions.xy), strict=True))
+    counts = Counter(name for name, _ in places)
+    if twice := [name for name, count in counts.items() if count > 1]:
+        notes.warn(f"{path.name} has several positions for {listing(twice)}. The last is used.")
     return Drawing(xy, {}, positions.crs)
 
 

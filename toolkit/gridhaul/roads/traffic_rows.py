@@ -80,8 +80,8 @@ def read_traffic_rows(spec: Roads, notes: Notes) -> TrafficRows:
 def lines(table: Table, rows: np.ndarray) -> str:
     """Names the first few of the rows marked in `rows`, by their line in the file."""
     marked = np.flatnonzero(rows)
-    word = "line" if table.delimiter else "row"
-    return f"{word}{'s' * (len(marked) > 1)} {listing(map(table.line, marked.tolist()), 5)}"
+    word = table.line_word + ("s" if len(marked) > 1 else "")
+    return f"{word} {listing(map(table.line, marked.tolist()), 5)}"
 
 
 def refuse_rows(table: Table, rows: np.ndarray, cause: str) -> None:

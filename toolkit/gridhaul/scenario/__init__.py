@@ -10,7 +10,7 @@
 """
 
 from gridhaul.scenario.builtin import builtin_scenarios, copy_builtin
-from gridhaul.scenario.dates import Times, read_times
+from gridhaul.scenario.dates import read_times
 from gridhaul.scenario.feeder_spec import Feeder, Generator
 from gridhaul.scenario.fleet_spec import Job, Unit
 from gridhaul.scenario.jobs import job_demand_kw
@@ -20,7 +20,7 @@ from gridhaul.scenario.road_spec import Grid, Roads, Truck
 from gridhaul.scenario.schema import Limits, Prices, Scenario
 from gridhaul.scenario.series import read_profiles, read_series, series_span
 from gridhaul.scenario.series_spec import Series, SeriesFile
-from gridhaul.scenario.station_list import Site, read_stations
+from gridhaul.scenario.station_list import read_stations
 from gridhaul.scenario.station_spec import Station, StationFile
 from gridhaul.scenario.tables import Table, guard_text, read_table, unguard_text
 from gridhaul.scenario.time_columns import TIME_HEADERS, find_time_columns
@@ -39,13 +39,11 @@ __all__ = [
     "Scenario",
     "Series",
     "SeriesFile",
-    "Site",
     "Station",
     "StationFile",
     "Table",
     "Time",
     "Timeline",
-    "Times",
     "Truck",
     "Unit",
     "builtin_scenarios",

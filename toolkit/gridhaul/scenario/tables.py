@@ -54,6 +54,11 @@ class Table:
         """The line of the file on which a row starts."""
         return self.lines[row]
 
+    @property
+    def line_word(self) -> str:
+        """What its user calls that: a line of text, or a row of a sheet."""
+        return "line" if self.delimiter else "row"
+
     def find(self, *aliases: str, any_unit: bool = False) -> str | None:
         """The column under the first alias that there is, in any case or spacing.
 
@@ -136,7 +141,7 @@ class Table:
 
     def refusal(self, column: str, rows: Sequence[int], cause: str, remedy: str) -> InputError:
         """One error for all the cells of a column that have the same fault."""
-        cells, word = self.text(column), "line" if self.delimiter else "row"
+        cells, word = self.text(column), self.line_word
         places = listing((f"{quoted(cells[row])} ({word} {self.lines[row]})" for row in rows), 5)
         return InputError(f"{self.name}, column {column!r}: {cause}: {places}. {remedy}")
 
