@@ -1,12 +1,8 @@
 """The size of a region's map, and how long it takes to write and to open in Chromium.
 
-    python benchmarks/map_size.py --data FOLDER
-
-FOLDER holds cases/porto.toml and the OpenStreetMap extract that it names.
+The data folder holds cases/porto.toml and the OpenStreetMap extract that it names.
 """
 
-import argparse
-import json
 import shutil
 import statistics
 import tempfile
@@ -64,13 +60,3 @@ def _open_seconds(path: Path) -> float | None:
             page.close()
         browser.close()
     return round(statistics.median(seconds), 2)
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--data", type=Path, help="the folder that holds cases/ and data/")
-    print(json.dumps(run(parser.parse_args().data), indent=2))
-
-
-if __name__ == "__main__":
-    main()

@@ -1,14 +1,10 @@
 """The travel table of the Porto region, beside networkx and scipy doing the same searches.
 
-    python -m benchmarks.routing --data FOLDER
-
 The two libraries run one Dijkstra search per origin and step, on a sample that is scaled up.
 They are given an easier problem than ours, with no turn rules, and scipy, which cannot follow
 speeds that change on the way, takes those at departure.
 """
 
-import argparse
-import json
 import subprocess
 import sys
 import tempfile
@@ -30,8 +26,10 @@ NETWORKX_SEARCHES = 12
 SCIPY_STEPS = 6
 
 
-def run(data_folder: Path) -> dict:
+def run(data_folder: Path | None) -> dict:
     """Seconds for each way to fill the table, and how many times faster ours is."""
+    if data_folder is None:
+        return {"skipped": "needs --data, a folder with cases/porto.toml"}
     file = Path(data_folder) / "cases" / "porto.toml"
     inputs = read_inputs(load(file))
     router, streets = inputs.router, inputs.roads.streets
@@ -113,17 +111,3 @@ def _command_seconds(scenario: Path) -> float:
         command = [sys.executable, "-m", "gridhaul", "routes", str(scenario)]
         command += ["-o", str(Path(folder) / "routes.csv")]
         return _seconds(lambda: subprocess.run(command, check=True, capture_output=True))
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--data", type=Path, help="the folder that holds cases/ and data/")
-    folder = parser.parse_args().data
-    if folder is None:
-        print("Skipped: the routing benchmark needs --data FOLDER.")
-    else:
-        print(json.dumps(run(folder), indent=2))
-
-
-if __name__ == "__main__":
-    main()

@@ -1,14 +1,10 @@
 """A year of the two-unit case on two Dask workers, and the speed-up over one.
 
-    python benchmarks/year.py [--days 365] [--sample-days 28]
-
 Times include starting the workers and siting the units. The speed-up is measured on the first
-`--sample-days` days, planned once on one worker and once on two, so those fixed costs weigh more in
+`sample_days` days, planned once on one worker and once on two, so those fixed costs weigh more in
 it than they do over a year.
 """
 
-import argparse
-import json
 import sys
 import time
 from typing import Any
@@ -47,17 +43,3 @@ def run(days: int = 365, sample_days: int = 28) -> dict[str, Any]:
         "speed_up": one_seconds / two_seconds,
         "sample_tables_equal": on_one.table.equals(on_two.table),
     }
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--days", type=int, default=365, metavar="N")
-    parser.add_argument("--sample-days", type=int, default=28, metavar="N")
-    arguments = parser.parse_args()
-    figures = run(arguments.days, arguments.sample_days)
-    print(json.dumps(figures, indent=2))
-    sys.exit(figures["met"] is False or not figures["sample_tables_equal"])
-
-
-if __name__ == "__main__":
-    main()

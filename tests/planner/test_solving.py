@@ -129,6 +129,12 @@ def test_the_papers_plan_has_no_bound_and_is_no_cheaper_than_ours():
     assert solve(case).audit.cost <= published.audit.cost < published.audit.cost_without_storage
 
 
+def test_the_papers_method_takes_given_routes():
+    routes = np.array([[1] * 5 + [-1] + [0] * 6])
+    solution = solve(prepare(tiny_scenario()), Options("paper"), routes=routes)
+    assert np.array_equal(solution.schedule.station, routes)
+
+
 def test_the_papers_method_refuses_what_it_cannot_express():
     scenario = tiny_scenario(objective="energy", limits={"relieve": True})
     with pytest.raises(

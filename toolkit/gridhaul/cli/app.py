@@ -4,7 +4,9 @@ import atexit
 import functools
 import gc
 import inspect
+import os
 import sys
+import threading
 import traceback
 from collections.abc import Callable, Sequence
 from typing import Annotated, Any, NoReturn
@@ -33,6 +35,7 @@ COMMANDS: list[Callable[..., Outcome]] = [
 
 def main(args: Sequence[str] | None = None) -> NoReturn:
     """Run the command that `args`, or else the command line, names."""
+    whole_process = args is None
     if args is None:
         args = sys.argv[1:]
         _spare_the_collector()
@@ -44,7 +47,17 @@ def main(args: Sequence[str] | None = None) -> NoReturn:
         command = f"gridhaul {args[0]}" if args[0] in names else "gridhaul"
         message = f"{error.format_message()}\nSee `{command} --help`."
         status = _fail(BAD_INPUT, message, as_json="--json" in args)
+    if whole_process:
+        _leave_a_cancelled_solver(status or 0)
     sys.exit(status)
+
+
+def _leave_a_cancelled_solver(status: int) -> None:
+    """End now, rather than wait for a solver that has yet to notice that its time is up."""
+    if any(thread.name == "HiGHS" for thread in threading.enumerate()):
+        sys.stdout.flush()
+        sys.stderr.flush()
+        os._exit(status)
 
 
 def _spare_the_collector() -> None:

@@ -22,7 +22,7 @@ _MOST_REFITS = 12
 # An LP leaves about a tenth of its gain to the next. This share of what the feeder has at stake
 # is a gain worth following up.
 _WORTH_AN_LP = 1e-3
-_KEEPS_LIMITS = 0.02  # tolerances past a limit, summed, that count as none
+_KEEPS_LIMITS = 0.02  # tolerances past a limit, in the mean step, that count as none
 
 Search = Callable[[Problem, Schedule, np.random.Generator, Stop], tuple[Schedule, bool]]
 

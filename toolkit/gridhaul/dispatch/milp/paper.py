@@ -57,7 +57,8 @@ def _add_transit(
             under_way[away].append(e[k, i, j])
 
     def add(rule: Any) -> None:
-        if rule is not True:  # A rule in which no variable is left holds by itself.
+        # Where routes are restricted, some rules have no variable left and hold by themselves.
+        if not (isinstance(rule, bool | np.bool_) and rule):
             model.transit.add(rule)
 
     for k in range(steps):

@@ -18,7 +18,12 @@ from gridhaul.schedule import ON_ROAD, Schedule
 # plan does not depend on the machine.
 _BATCH = 4
 _MOST_SWEEPS = 10
-_PRICE_UPDATES = 6  # in one round, of the prices on limits that give way
+# In a round with limits that give way, their prices are updated once for each of these multiples
+# of the softest stiffness. Routes are shaken when the prices are about right and the limits still
+# soft. They end firm, so that the routes suit the limits as they really are.
+_FIRMNESS = (1, 1, 1, 1, 1, 1, 2, 4, 8, 16, 32)
+_SHAKEN_UPDATES = range(2, 6)
+_PRICE_STEP = 0.7  # Under 1, since units answer one by one and overshoot together.
 _WORTH_A_SWEEP, _WORTH_A_ROUND = 2e-5, 1e-4  # gains, as shares of what the feeder has at stake
 
 
@@ -64,18 +69,19 @@ def improve_across_limits(
     rows = problem.rows
     fleet_kw = sum(battery.power_kw for battery in problem.batteries)
     per_kw = np.abs(problem.grid.gradient).max(axis=1).mean() + 1e-12
-    stiffness = per_kw / fleet_kw / (rows.coefficients**2).max(axis=1, initial=1e-18)
-    tightening = np.zeros(rows.bound.size)  # each price, over its stiffness
+    softest = per_kw / fleet_kw / (rows.coefficients**2).max(axis=1, initial=1e-18)
+    prices = np.zeros(rows.bound.size)
     draft, gain = Draft.of(problem, schedule), 0.0
-    for update in range(_PRICE_UPDATES):
-        pliant = rows._replace(bound=rows.bound - tightening, stiffness=stiffness)
-        draft = replace(draft, problem=replace(problem, rows=pliant))
-        draft = _settle(draft, stop)
-        if update >= 2:  # Routes chosen before the prices are about right would be wasted.
+    for update, firmness in enumerate(_FIRMNESS):
+        stiffness = firmness * softest
+        pliant = rows._replace(bound=rows.bound - prices / stiffness, stiffness=stiffness)
+        draft = _settle(replace(draft, problem=replace(problem, rows=pliant)), stop)
+        if update in _SHAKEN_UPDATES:
             before = draft.total()
-            draft = _shake(draft, _shake_count(problem) // (_PRICE_UPDATES - 2), random, stop)
+            draft = _shake(draft, _shake_count(problem) // len(_SHAKEN_UPDATES), random, stop)
             gain += before - draft.total()
-        tightening = np.maximum(tightening - 0.7 * row_slack(rows, draft.usage.injection), 0.0)
+        slack = row_slack(rows, draft.usage.injection)
+        prices = np.maximum(prices - _PRICE_STEP * stiffness * slack, 0.0)
     return draft.schedule(), gain > _worth_a_round(problem)
 
 
