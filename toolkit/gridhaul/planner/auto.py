@@ -45,7 +45,7 @@ def search_and_prove(
     search = improve_across_limits if pliant else improve
     schedule = _search(trials, search, schedule, random, searching)
     found = prove(trials, schedule, options, stop)
-    if pliant and (found is None or trials.beats(trials.best or found, found)):
+    if pliant:  # Under very tight limits, a search that keeps them often finds more.
         schedule = _search(trials, improve, (trials.best or first).schedule, random, searching)
         firm = prove(trials, schedule, options, stop)
         found = firm if firm and trials.beats(firm, found) else found
