@@ -8,11 +8,12 @@ from pathlib import Path
 from benchmarks import cases, map_size, routing, scaling, year
 from benchmarks.command import timed_plan
 
+# Those that measure memory come first: a child's peak starts from that of this process.
 BENCHMARKS = {
     "cases": cases.run,
+    "scaling": lambda _: scaling.run(),
     "routing": routing.run,
     "map": map_size.run,
-    "scaling": lambda _: scaling.run(),
     "year": lambda _: year.run(),
 }
 
@@ -24,7 +25,7 @@ def main() -> None:
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         timed_plan("helsinki", Path(scratch) / "plan")  # Compiles the kernels.
-    for name in arguments.only:
+    for name in (name for name in BENCHMARKS if name in arguments.only):
         print(json.dumps({name: BENCHMARKS[name](arguments.data)}, indent=2), flush=True)
 
 
