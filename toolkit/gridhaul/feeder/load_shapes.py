@@ -29,18 +29,24 @@ def apply_shapes(profiles: Profiles, shapes: tuple[Shape, ...], timeline: Timeli
 
 def shape_means(shape: Shape, timeline: Timeline) -> tuple[np.ndarray, np.ndarray | None]:
     """The means of a shape's `p` and `q` in each step, by the local clock."""
-    clock = timeline.times.tz_localize(None)
-    hours = ((clock - clock[0].normalize()) / pd.Timedelta(hours=1)).to_numpy()
+    hours = clock_hours(timeline)
     if shape.yearly:
+        clock = timeline.times.tz_localize(None)
         since_midnight = (clock - clock.normalize()) / pd.Timedelta(hours=1)
         hours = (24 * (clock.dayofyear - 1) + since_midnight).to_numpy()
         if np.isclose(len(shape.p) * shape.interval_h, 8760):
-            # By date, with 1 March twice.
+            # The shape has no 29 February, so that day takes the values of 1 March.
             hours = hours - 24 * (clock.is_leap_year & (clock.month > 2))
     p = _step_means(shape.p, shape.interval_h, hours, timeline.step_hours)
     if shape.q is None:
         return p, None
     return p, _step_means(shape.q, shape.interval_h, hours, timeline.step_hours)
+
+
+def clock_hours(timeline: Timeline) -> np.ndarray:
+    """The start of each step by the local clock, in hours since the first midnight."""
+    clock = timeline.times.tz_localize(None)
+    return ((clock - clock[0].normalize()) / pd.Timedelta(hours=1)).to_numpy()
 
 
 def _step_means(

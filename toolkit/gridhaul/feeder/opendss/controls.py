@@ -7,19 +7,21 @@ import numpy as np
 
 from gridhaul.common.timeline import Timeline
 from gridhaul.common.wording import listing
+from gridhaul.feeder.load_shapes import clock_hours
 from gridhaul.feeder.network import DayLoads
-from gridhaul.feeder.opendss.day import LOOSEST_TOLERANCE, DayCircuit
-from gridhaul.feeder.opendss.edits import clock_hours
+from gridhaul.feeder.opendss.day import DayCircuit
 from gridhaul.feeder.opendss.library import DSSException
 from gridhaul.feeder.opendss.model import DssModel
 from gridhaul.feeder.opendss.reading.compile import control_positions
+from gridhaul.feeder.opendss.session import LOOSEST_TOLERANCE
 from gridhaul.feeder.power_flow import Operations
 from gridhaul.notes import Note
 
 HELD_TOLERANCE = 1e-6
 # A tap that is decided on a rounding error stays wrong for hours, so live steps are solved finer.
 LIVE_TOLERANCE = 1e-7
-RAMP_STAGES = (3, 12)  # the second if the first fails
+RAMP_STAGES = (3, 12)  # A ramp takes 3 stages, and 12 if that fails.
+# The tolerances at which a stalled step is tried again. Each try lets the controls move once.
 _STALLED_TRIES = (1e-5, *[LOOSEST_TOLERANCE] * 20)
 
 
@@ -90,7 +92,7 @@ class Controls:
         yield from self._steps(fed_kva, last)
 
     def name_hunters(self, step: int, settled: Settled, fed_kva: np.ndarray) -> Settled:
-        """A step of `run_day` with only those elements as hunting that do move."""
+        """Narrow a step's `hunting` down to the elements that move. `run_day` lists them all."""
         self._load(step, self._by_clock)
         self._restore(settled)
         self._circuit.feed(fed_kva)
@@ -157,6 +159,7 @@ class Controls:
         self._circuit.set_positions(state.positions)
 
     def _act(self, tolerance: float) -> Settled | None:
+        """Solve with the controls on. None if the flow does not converge."""
         session, solution = self._session, self._session.dss.Solution
         solution.Convergence(max(tolerance, self._model.tolerance))
         try:
@@ -183,7 +186,7 @@ class Controls:
         self._session.dss.Solution.DoControlActions()
 
     def _still_moving(self) -> tuple[str, ...]:
-        """The elements that move in a few more rounds of the controls."""
+        """The elements that move in a few more rounds of the controls, or all if none does."""
         session, first = self._session, np.array(self._read().notches)
         moved = np.zeros(len(first), bool)
         session.run("set controlmode=static")
@@ -206,12 +209,7 @@ class Controls:
 
     def _open_banks(self) -> set[str]:
         """The capacitor controls that have their bank open."""
-        dss, controls = self._session.dss, set()
-        for control, bank in self._banks.items():
-            dss.Circuit.SetActiveElement(bank)
-            if dss.CktElement.IsOpen(1, 0):
-                controls.add(control)
-        return controls
+        return {control for control, bank in self._banks.items() if self._session.is_open(bank)}
 
 
 def count_operations(model: DssModel, states: Sequence[Settled | None]) -> Operations:

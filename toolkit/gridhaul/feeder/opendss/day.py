@@ -7,11 +7,10 @@ from gridhaul.feeder.network import DayLoads
 from gridhaul.feeder.opendss.edits import StepEdits
 from gridhaul.feeder.opendss.model import DssModel
 from gridhaul.feeder.opendss.reading.branches import primitive_admittance
-from gridhaul.feeder.opendss.session import WHOLE_MATRIX, Session
+from gridhaul.feeder.opendss.session import LOOSEST_TOLERANCE, WHOLE_MATRIX, Session
 
-LOOSEST_TOLERANCE = 1e-4  # OpenDSS's own default
 # By default OpenDSS turns a load into an impedance outside 0.95 to 1.05 pu.
-CONSTANT_POWER = "model=1 status=fixed vminpu=0.3 vlowpu=0.2 vmaxpu=2"
+_CONSTANT_POWER = "model=1 status=fixed vminpu=0.3 vlowpu=0.2 vmaxpu=2"
 
 
 class DayCircuit:
@@ -46,11 +45,8 @@ class DayCircuit:
     def load(self, step: int) -> None:
         """Give every load and generator its power in `step`."""
         model, day_loads = self._model, self._day_loads
-        factor, profiles, own = (
-            day_loads.load_factor[step],
-            day_loads.profiles[step],
-            self._own_profile,
-        )
+        factor, profiles = day_loads.load_factor[step], day_loads.profiles[step]
+        own = self._own_profile  # OpenDSS's multiplier is enough for all other loads.
         self.session.dss.Solution.LoadMult(factor)
         kw = model.load_kva.real[own] * profiles[day_loads.p_profile[own]]
         kvar = model.load_kva.imag[own] * profiles[day_loads.q_profile[own]]
@@ -116,16 +112,19 @@ class DayCircuit:
         loads.kvar(kva.imag)
 
     def add_plug(self, number: int, bus: int) -> int:
-        """A plug joins `bus` to neutral, unless the network there has no earth."""
-        model, name = self._model, f"gridhaul_plug_{number}"
+        """Add a load on all phases of `bus`: in wye, or in delta where the network has no earth."""
+        model = self._model
         phases = sorted(model.node_phase[model.node_bus == bus].tolist())
         kv = model.bus_volts[bus] / 1e3 * (np.sqrt(3) if len(phases) > 1 else 1)
         is_delta = len(phases) > 1 and model.bus_three_wire[bus]
         count = 1 if is_delta and len(phases) == 2 else len(phases)
         nodes = ".".join(map(str, phases))
-        self.session.run(
-            f'new load.{name} phases={count} bus1="{model.bus_names[bus]}.{nodes}" kv={kv:.9g} '
-            f"conn={'delta' if is_delta else 'wye'} kw=0 kvar=0 {CONSTANT_POWER}"
-        )
+        wiring = f'phases={count} bus1="{model.bus_names[bus]}.{nodes}" kv={kv:.9g}'
+        return self.add_load(number, f"{wiring} conn={'delta' if is_delta else 'wye'}")
+
+    def add_load(self, number: int, wiring: str) -> int:
+        """Add an idle load of constant power, and give the index by which `set_load` knows it."""
+        name = f"gridhaul_plug_{number}"
+        self.session.run(f"new load.{name} {wiring} kw=0 kvar=0 {_CONSTANT_POWER}")
         self.session.dss.Loads.Name(name)
         return int(self.session.dss.Loads.Idx())

@@ -1,10 +1,9 @@
 """The commands that set the model's own plants, sources and storage for each step of the day."""
 
 import numpy as np
-import pandas as pd
 
 from gridhaul.common.timeline import Timeline
-from gridhaul.feeder.load_shapes import shape_means
+from gridhaul.feeder.load_shapes import clock_hours, shape_means
 from gridhaul.feeder.network import DayLoads, Shape
 from gridhaul.feeder.opendss.model import DssModel
 from gridhaul.feeder.opendss.session import Session
@@ -13,7 +12,7 @@ StepEdits = list[list[str]]  # [step]
 
 
 def step_edits(model: DssModel, shapes: tuple[Shape, ...], day_loads: DayLoads) -> StepEdits:
-    """Each step's commands, which hold whatever step came before."""
+    """Each step's commands. They give the same circuit whichever step was set before."""
     edits = plant_edits(model, shapes, day_loads)
     if model.storage and day_loads.timeline:
         _add_storage(model, shapes, day_loads.timeline, day_loads.load_factor, edits)
@@ -21,7 +20,7 @@ def step_edits(model: DssModel, shapes: tuple[Shape, ...], day_loads: DayLoads) 
 
 
 def plant_edits(model: DssModel, shapes: tuple[Shape, ...], day_loads: DayLoads) -> StepEdits:
-    """The same, without those for storage."""
+    """The commands of `step_edits`, without those for storage."""
     edits: StepEdits = [[] for _ in day_loads.load_factor]
     timeline = day_loads.timeline
     if timeline is None:
@@ -37,12 +36,6 @@ def plant_edits(model: DssModel, shapes: tuple[Shape, ...], day_loads: DayLoads)
         for commands, factor in zip(edits, factors, strict=True):
             commands.append(setting.edit(factor))
     return edits
-
-
-def clock_hours(timeline: Timeline) -> np.ndarray:
-    """The start of each step by the local clock, in hours since the first midnight."""
-    clock = timeline.times.tz_localize(None)
-    return ((clock - clock[0].normalize()) / pd.Timedelta(hours=1)).to_numpy()
 
 
 def _add_storage(

@@ -16,16 +16,16 @@ from gridhaul.feeder.opendss.edits import StepEdits
 from gridhaul.feeder.opendss.equations import Lineariser, Solved
 from gridhaul.feeder.opendss.library import THREADS_ARE_SAFE
 from gridhaul.feeder.opendss.model import DssModel
-from gridhaul.feeder.opendss.reading.bases import phase_volts
 from gridhaul.feeder.power_flow import Flows
 from gridhaul.feeder.sensitivity.equations import Equations
 
 # Below this many flows times nodes, a second thread costs more than it gains.
 THREADED_WORK = 1_000_000
 THREADED_NODES = 1_000
-# A node is behind a regulator if it follows a tap by this share of it.
+# A node is behind a regulator if one tap moves its voltage by this share of a tap step.
 _FOLLOWS_A_TAP = 0.3
-_KEPT_DAYS = 2  # a plan's, and in a re-plan that of its past alone
+# The runs of the day that `under` remembers: that of a plan, and in a re-plan that of its past.
+_KEPT_DAYS = 2
 
 
 class DssFlow:
@@ -40,15 +40,14 @@ class DssFlow:
         live: bool,
         start: tuple[str, ...] | None = None,
     ) -> None:
-        """Live controls begin at the positions `start`, or else where a day of theirs ends."""
+        """Live controls begin at the positions `start`, or where a day without storage ends."""
         self._model, self._day_loads, self._start = model, day_loads, start
         self._station_buses = station_buses
         self._new_circuit = partial(DayCircuit, model, day_loads, edits, station_buses)
         conductors = model.conductors
         self.node_bus = model.node_bus
-        self._terminals = np.flatnonzero(np.isfinite(conductors.rating_a))
+        self._terminals = conductors.terminals
         self.terminal_branch = conductors.branch[self._terminals]
-        self._per_unit = 1 / model.bus_volts[model.node_bus]
         self._percent = 100 / conductors.rating_a[self._terminals]
         # Conductors at a branch's other ends are counted into a spare bin.
         self._through_bin = np.where(conductors.at_first_end, conductors.branch, model.branch_count)
@@ -138,12 +137,13 @@ class DssFlow:
         self._hold(start, day)
 
     def _hold(self, start: Settled | None, day: list[Settled | None]) -> None:
+        """From now on, solve each step with the controls where `day` has them."""
         self._settled = day
         self.operations = count_operations(self._model, [start, *day])
         self.notes = hunting_notes(day, self._day_loads.timeline, bool(self._day_kva.any()))
 
     def _tap_steps(self) -> np.ndarray:
-        """Moving each tap shows what is behind it, in any connection of the windings."""
+        """Find `tap_step_pu` by moving each tap, which works however the windings are connected."""
         model, circuit, step_pu = self._model, self._circuits[0], np.zeros(len(self.node_bus))
         solvable = [(step, each) for step, each in enumerate(self._settled) if each]
         if not solvable:
@@ -155,7 +155,7 @@ class DssFlow:
             circuit.set_positions((*settled.positions, *moves))
             if not circuit.solve(self._day_kva[step]):
                 return np.full(len(model.node), np.nan)
-            return self._voltage_pu(circuit.session.voltages())
+            return model.voltage_pu(circuit.session.voltages())
 
         unmoved_pu, zones = voltage_pu(), []
         for control in model.controls:
@@ -174,9 +174,6 @@ class DssFlow:
     def _no_flows(self, count: int) -> Flows:
         model = self._model
         return Flows.empty(count, len(model.node), len(self._terminals), model.branch_count)
-
-    def _voltage_pu(self, volts: np.ndarray) -> np.ndarray:
-        return phase_volts(volts, self._model.node, self._model.node_against) * self._per_unit
 
     def _solve(
         self,
@@ -246,7 +243,7 @@ class DssFlow:
         amps = matrix @ volts
         entering_kw = (volts[model.conductors.node] * amps.conj()).real / 1e3
         through_kw = np.bincount(self._through_bin, entering_kw, model.branch_count + 1)
-        flows.voltage_pu[row] = self._voltage_pu(volts)
+        flows.voltage_pu[row] = model.voltage_pu(volts)
         flows.loading_percent[row] = amps[self._terminals] * self._percent
         flows.through_kw[row] = through_kw[:-1]
         flows.loss_kw[row] = entering_kw.sum()

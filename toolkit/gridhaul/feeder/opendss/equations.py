@@ -26,6 +26,8 @@ class Solved(NamedTuple):
 
 
 class Lineariser:
+    """Reads each flow as it is solved, and then states the equations of the whole batch."""
+
     def __init__(self, model: DssModel, node_names: list[str], station_buses: np.ndarray) -> None:
         names = [node.rpartition(".")[0] for node in node_names]
         self._bus = np.unique(["", *names], return_inverse=True)[1]
@@ -33,12 +35,13 @@ class Lineariser:
         self._conductors = model.conductors
         self._wiring = _wiring(model, station_buses, self._size)
         # An element's current depends on its own bus alone, so every bus is nudged at once: first
-        # each one's first node, then each one's second, and so on.
+        # each one's first node, then each one's second, and so on. That is a node's `_turn`, and
+        # `_pairs` has every two nodes that share a bus.
         on_bus = selection(self._bus, self._size)
         self._pairs = (on_bus @ on_bus.T).tocsr().sorted_indices()
         self._pair_row = np.repeat(np.arange(self._size), np.diff(self._pairs.indptr))
         self._turn = np.flatnonzero(self._pair_row == self._pairs.indices) - self._pairs.indptr[:-1]
-        self._turn[0] = -1
+        self._turn[0] = -1  # The earth is never nudged.
 
     def read(self, session: Session, amps: sparse.csr_array) -> Solved:
         """What the equations need of the flow that `session` has just solved."""
@@ -93,7 +96,7 @@ class Lineariser:
 
 def _wiring(model: DssModel, station_buses: np.ndarray, size: int) -> Wiring:
     conductors, between = model.conductors, model.node_against > 0
-    terminals = np.flatnonzero(np.isfinite(conductors.rating_a))
+    terminals = conductors.terminals
     first_ends = selection(conductors.branch, model.branch_count, conductors.at_first_end)
     return Wiring(
         kw_per_unit=1e-3,

@@ -21,6 +21,11 @@ class Conductors:
     columns: np.ndarray
     row_starts: np.ndarray
 
+    @property
+    def terminals(self) -> np.ndarray:
+        """The conductors that have a rating, which are the terminals of `Flows`."""
+        return np.flatnonzero(np.isfinite(self.rating_a))
+
 
 @dataclass(frozen=True, eq=False)
 class Control:
@@ -74,3 +79,13 @@ class DssModel:
     # What else follows a shape, each with its row in the feeder's shapes.
     shaped: tuple[tuple[Setting, int], ...]
     storage: tuple[tuple[str, int], ...]  # the row is -1 for an element with no shape
+
+    def voltage_pu(self, volts: np.ndarray) -> np.ndarray:
+        """[node], from the voltages that OpenDSS has solved."""
+        per_unit = 1 / self.bus_volts[self.node_bus]
+        return phase_volts(volts, self.node, self.node_against) * per_unit
+
+
+def phase_volts(volts: np.ndarray, node: np.ndarray, against: np.ndarray) -> np.ndarray:
+    """Each node's voltage, on the scale of a base from phase to neutral."""
+    return abs(volts[node] - volts[against]) * np.where(against, 1 / np.sqrt(3), 1)

@@ -22,10 +22,11 @@ from gridhaul.feeder.opendss.reading.elements import (
 )
 from gridhaul.feeder.opendss.reading.shapes import Shapes
 from gridhaul.feeder.opendss.script.sanitise import Script, screen
-from gridhaul.feeder.opendss.session import Session
+from gridhaul.feeder.opendss.session import LOOSEST_TOLERANCE, Session
 from gridhaul.notes import Notes
 
-# On the last change in voltage. The error that is left is several times smaller.
+# OpenDSS stops once the voltages change by less than its tolerance, and is then several times
+# closer than that. A model gets the first of these that it can reach.
 TOLERANCES = (1e-9, 1e-8, 1e-7, 1e-6, 1e-5)
 DEAD_VOLTS = 10.0
 DEFAULT_AMPS = 400.0
@@ -50,7 +51,7 @@ def _survey(
     compiled: Compiled, script: Script, name: str, load_shapes: str, notes: Notes
 ) -> Network:
     session = compiled.session
-    compiled.close()
+    compiled.hold_switches()
     check_buses(name, session.dss.Circuit.NumBuses())
     bus_names = list(session.dss.Circuit.AllBusNames())
     bus_rows = {bus: row for row, bus in enumerate(bus_names)}
@@ -124,6 +125,7 @@ def _survey(
 
 
 def _controls(session: Session, blocks: dict[str, slice]) -> tuple[Control, ...]:
+    """The transformers and capacitors that have a control, or none if no control can act."""
     tapped = {
         session.ask(control, "transformer").lower().split(".")[-1]: control
         for control in session.elements("regcontrol")
@@ -152,7 +154,7 @@ def _live_nodes(session: Session, name: str, bus_rows: dict[str, int]) -> pd.Dat
         # Generators and capacitors that suit the full load may leave no solution without it.
         session.build_matrix(1)
         session.run("solve")
-        if not session.converges(1e-4):
+        if not session.converges(LOOSEST_TOLERANCE):
             raise InputError(
                 f"{name}: the power flow does not converge even with no load. Check its "
                 "impedances, transformer connections and generators in OpenDSS."

@@ -9,12 +9,12 @@ import numpy as np
 
 from gridhaul.feeder.opendss.library import DSSException, opendssdirect
 
-MAX_ITERATIONS = 100
-WHOLE_MATRIX = 2  # as opposed to its series elements only
+LOOSEST_TOLERANCE = 1e-4  # OpenDSS's own default
+WHOLE_MATRIX = 2  # asks OpenDSS to build all of the system matrix, not only its series elements
 CONTROLS_UNSETTLED = 485  # the number of OpenDSS's "Max Control Iterations Exceeded"
 # The frequency outlives Clear, and would make a model depend on the one before it.
 _RESET = ("clear", "set defaultbasefrequency=60")
-SOLVE = f"solve maxiterations={MAX_ITERATIONS} maxcontroliter=100"
+_SOLVE = "solve maxiterations=100 maxcontroliter=100"
 
 _idle: list[Any] = []  # An engine is never freed, so each one is used again.
 _creating = threading.Lock()
@@ -32,7 +32,7 @@ class Session:
     def run(self, command: str) -> bool:
         """Carry out one command. False if controls hunt; they are left where they stand."""
         try:
-            self.dss.Text.Command(SOLVE if command == "solve" else command)
+            self.dss.Text.Command(_SOLVE if command == "solve" else command)
         except DSSException as error:
             if error.args[0] != CONTROLS_UNSETTLED:
                 raise
@@ -59,6 +59,11 @@ class Session:
                 names.append(dss.CktElement.Name())
             more = dss.ActiveClass.Next()
         return names
+
+    def is_open(self, element: str) -> bool:
+        """Whether any phase of its first terminal is open."""
+        self.dss.Circuit.SetActiveElement(element)
+        return bool(self.dss.CktElement.IsOpen(1, 0))
 
     def voltages(self) -> np.ndarray:
         """The engine's own array of node voltages, with ground first. Copy what is to be kept."""
@@ -90,7 +95,7 @@ class Session:
         """Solve afresh with the loads off. False if that fails."""
         self.run("set loadmult=0")
         self.dss.YMatrix.SolutionInitialized(False)
-        return self.converges(1e-4)
+        return self.converges(LOOSEST_TOLERANCE)
 
     def _vector(self, pointer: Any) -> np.ndarray:
         size = 16 * (self.dss.Circuit.NumNodes() + 1)

@@ -1,8 +1,9 @@
 """Each step's loss as a quadratic, and its limits as rows, exact at the injection last given.
 
-Curvature and the choice of rows need the slopes of the whole network. They come from a *survey*
-without storage: of every step, or on a large network of a few that the like steps borrow from.
-A fit then needs only the slopes of the loss and of the sides that the step watches.
+The loss's curvature and the choice of rows need the slopes of the whole network, which are dear.
+So they come from a *survey* without storage, made once. On a large network only a few steps are
+surveyed, and each of the others borrows from the most alike. A *fit* then needs only the slopes of
+the loss and of the sides that the step *watches*.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -20,9 +21,10 @@ _SLOPES_PER_BATCH = 300_000  # nodes times entries times flows, which bounds the
 _SURVEY_WORK = 1_000_000  # nodes times entries, over all surveys
 _MOST_PROBED_SIDES = 5_000  # in a step, beyond which only the tightest of those alike are probed
 _FEWEST_SURVEYS = 6
-# Of a station's reach. A fit errs by the square of such a move, which no figure of a plan shows.
+# A step is not fitted again if its injection moved by less than this share of each station's reach.
+# A fit errs by the square of such a move, which no figure of a plan shows.
 _SAME_INJECTION = 1e-3
-_FELT = 1e-6  # tolerances for each kW
+_FELT = 1e-6  # In tolerances for each kW. The fleet is sent nowhere for a row that it moves less.
 _MOST_RELIEF_ROWS = 300  # in a step, beyond which those that are alike are summed
 
 
@@ -33,20 +35,20 @@ class StepFit(NamedTuple):
     loss: float
     slope: np.ndarray
     hessian: np.ndarray
-    rules: Rows
-    relief: Rows
-    guides: Rows
+    rules: Rows  # which no plan may break
+    relief: Rows  # limits that are broken without storage, which the fleet should mend
+    guides: Rows  # see `Gauges.guide_rows`
 
 
 class _Survey(NamedTuple):
     # The Hessian is about 2 R w w, where R depends little on the load, and w is each station's
     # marginal loss factor over its voltage.
     resistance: np.ndarray
-    sides: np.ndarray  # see `_keys`
+    sides: np.ndarray  # the `Sides.keys` of those that the probes met
 
 
 class DayModel:
-    """`fits` holds each step's latest fit."""
+    """One feeder's day. `fits` holds each step's latest fit. With `every_row`, none is thinned."""
 
     def __init__(
         self,
@@ -59,7 +61,7 @@ class DayModel:
         every_row: bool = False,
     ) -> None:
         self._flow, self._before, self._reach = flow, before, reach
-        self._unanswered = flow  # with the controls where they stand without storage
+        self._without_storage = flow  # whose controls have not answered to the fleet
         self._rules, self._every_row = rules, every_row
         station, node = np.nonzero(np.array(station_buses)[:, None] == flow.node_bus)
         self._station_nodes = node
@@ -68,8 +70,9 @@ class DayModel:
         self._probes = np.zeros(0)
         self._surveys: dict[int, _Survey] = {}
         self._family = np.zeros(0, int)
-        self._learnt: dict[int, np.ndarray] = {}
-        self._borrowed: set[int] = set()
+        # The keys of the sides that a step watches, where those are more than its survey's.
+        self._watched: dict[int, np.ndarray] = {}
+        self._inexact: set[int] = set()  # steps whose fit is borrowed, or has other taps
         self.fits: dict[int, StepFit] = {}
 
     def fit(self, steps: np.ndarray, injections: np.ndarray, is_due: Callable[[], bool]) -> None:
@@ -87,15 +90,15 @@ class DayModel:
             like = self._nearest_survey(step)
             offset_kw = self._before.loss_kw[step] - self._before.loss_kw[like]
             self.fits[step] = self.fits[like]._replace(loss=self.fits[like].loss + offset_kw)
-            self._borrowed.add(step)
+            self._inexact.add(step)
 
     def follow(self, flow: PowerFlow) -> None:
         """From now on fit `flow`, which is the same feeder with its controls elsewhere."""
         self._flow = flow
-        self._borrowed |= set(self.fits)
+        self._inexact |= set(self.fits)
 
     def _is_fitted(self, step: int, injection: np.ndarray) -> bool:
-        if step not in self.fits or step in self._borrowed:
+        if step not in self.fits or step in self._inexact:
             return False
         moved = abs(self.fits[step].injection - injection)
         return bool((moved <= _SAME_INJECTION * self._reach.stations).all())
@@ -147,7 +150,7 @@ class DayModel:
             hessian = surveys[flow].resistance * weights[flow]
             loss_kw = slopes.at.loss_kw[flow]
             self.fits[step] = StepFit(injections[flow], loss_kw, slopes.loss[flow], hessian, *rows)
-            self._borrowed.discard(step)
+            self._inexact.discard(step)
 
     def _survey(self, slopes: Slopes, gauges: Gauges, weights: np.ndarray) -> None:
         every_gauge = slopes.every_gauge(gauges.count)
@@ -162,7 +165,7 @@ class DayModel:
         if not self._every_row:
             sides = sides.take(thinning.first_met(rows, self._probes, len(slopes.steps)))
         for flow, step in enumerate(slopes.steps.tolist()):
-            self._surveys[step] = _Survey(resistance[flow], _keys(sides)[sides.flow == flow])
+            self._surveys[step] = _Survey(resistance[flow], sides.keys[sides.flow == flow])
 
     def _rows(self, slopes: Slopes, gauges: Gauges, surveys: list[_Survey]) -> list[Rows]:
         """The rules, the relief and the guides of a batch."""
@@ -172,24 +175,29 @@ class DayModel:
             watched = gauges.within_reach(breakable, every_gauge, self._reach)[0]
         else:
             watched = self._watch(slopes.steps, gauges, surveys)
-        outside, excess = watched.take(slice(0)), None
+        outside, excess = watched.take(slice(0)), np.zeros(0)
         if self._rules.relieve:
             outside, excess = gauges.outside()
+        # One solution gives the slopes of both.
         both = Sides(*map(np.concatenate, zip(watched, outside, strict=True)))
         per_entry = slopes.gauges(both.flow, both.gauge, both.direction)
         rules = gauges.rule_rows(watched, per_entry[: len(watched.flow)])
-        if self._flow is not self._unanswered:
+        if self._flow is not self._without_storage:
             # The fleet need not make up for a tap, since the regulator would only answer that.
             rules = rules._replace(bound=np.maximum(rules.bound, 0))
+        rules = self._breakable(rules)
+        if not self._rules.relieve:
+            no_rows = rules.take(slice(0))
+            return [rules, no_rows, no_rows]
         relief = gauges.relief_rows(outside, per_entry[len(watched.flow) :])
-        guides = relief
-        if excess is not None:
-            relief = self._thin_relief(relief, outside, excess)
-            around = gauges.round_overloads(thinning.tightest(outside, excess, self._family))
-            per_entry = slopes.gauges(around.flow, around.gauge, around.direction)
-            guides = self._breakable(gauges.guide_rows(around, per_entry))
-            guides = guides.take(abs(guides.coefficients).max(axis=1, initial=0.0) > _FELT)
-        return [self._breakable(rules), relief, guides]
+        guides = self._guides(slopes, gauges, thinning.tightest(outside, excess, self._family))
+        return [rules, self._thin_relief(relief, outside, excess), guides]
+
+    def _guides(self, slopes: Slopes, gauges: Gauges, outside: Sides) -> Rows:
+        around = gauges.round_overloads(outside)
+        per_entry = slopes.gauges(around.flow, around.gauge, around.direction)
+        guides = self._breakable(gauges.guide_rows(around, per_entry))
+        return guides.take(guides.steepest > _FELT)
 
     def _breakable(self, rows: Rows) -> Rows:
         return rows.take(self._reach.swing(abs(rows.coefficients)) > rows.bound)
@@ -198,31 +206,30 @@ class DayModel:
         """The sides that the survey chose, and those that were tight in this fit or any before."""
         self._watch_cramped(steps, gauges, surveys)
         tight = thinning.tightest(*gauges.tight(), self._family)
-        new, watched = _keys(tight), []
+        new, watched = tight.keys, []
         for flow, (step, survey) in enumerate(zip(steps.tolist(), surveys, strict=True)):
-            keys = self._learnt.get(step, survey.sides)
+            keys = self._watched.get(step, survey.sides)
             if (found := new[tight.flow == flow]).size:
-                keys = self._learnt[step] = np.union1d(keys, found)
+                keys = self._watched[step] = np.union1d(keys, found)
             watched.append(keys)
-        flow_of_key = np.repeat(np.arange(len(steps)), [len(keys) for keys in watched])
-        return Sides(flow_of_key, *np.divmod(np.concatenate(watched), 360))
+        return Sides.from_keys(watched)
 
     def _watch_cramped(self, steps: np.ndarray, gauges: Gauges, surveys: list[_Survey]) -> None:
         """A step that borrows a survey may be at limits that the surveyed step is not."""
-        is_new = [step not in self._surveys and step not in self._learnt for step in steps.tolist()]
+        is_new = [k not in self._surveys and k not in self._watched for k in steps.tolist()]
         if not any(is_new):
             return
         cramped = thinning.tightest(*gauges.cramped(), self._family)
         for flow in np.flatnonzero(is_new).tolist():
-            own = _keys(cramped)[cramped.flow == flow]
-            self._learnt[int(steps[flow])] = np.union1d(surveys[flow].sides, own)
+            own = cramped.keys[cramped.flow == flow]
+            self._watched[int(steps[flow])] = np.union1d(surveys[flow].sides, own)
 
     def _thin_relief(self, rows: Rows, sides: Sides, excess: np.ndarray) -> Rows:
-        # What the fleet cannot move by a noticeable amount is no reason to send it anywhere.
-        steepest = abs(rows.coefficients).max(axis=1, initial=0.0)
+        steepest = rows.steepest
         felt = steepest > _FELT
         rows, sides = rows.take(felt), sides.take(felt)
-        # Relief adds up, so parallel rows that the same power meets can stand as their sum.
+        # Relief adds up, so parallel rows that need about the same power can stand as their sum.
+        # That power is counted in quarters of a doubling.
         needed = np.floor(4 * np.log2(1 + excess[felt] / steepest[felt])).astype(int)
         crowded = np.bincount(rows.flow)[rows.flow] > _MOST_RELIEF_ROWS
         if not crowded.any():
@@ -235,11 +242,6 @@ class DayModel:
 
     def _at_stations(self, voltage_pu: np.ndarray) -> np.ndarray:
         return voltage_pu[:, self._station_nodes] @ self._station_mean
-
-
-def _keys(sides: Sides) -> np.ndarray:
-    """Each side as one number, whatever its flow."""
-    return 360 * sides.gauge + sides.degrees
 
 
 def _split(rows: Rows, flows: int) -> list[Rows]:

@@ -2,6 +2,7 @@
 
 The flows of a batch are one system: vectors are theirs end to end, and matrices block diagonal.
 An *unknown* is one complex voltage of the engine's, which may also be a neutral's or the earth's.
+A *conductor* is one wire at one end of a branch, and a *plug* a station's connection to its bus.
 """
 
 from dataclasses import dataclass
@@ -43,6 +44,11 @@ class Equations:
     amps: sparse.csr_array  # from the voltages to the current into each conductor
 
 
+def in_each_flow(indices: np.ndarray, size: int, flows: int) -> np.ndarray:
+    """Where `indices` of one flow's vector, of length `size`, stand in that of a whole batch."""
+    return (indices + size * np.arange(flows)[:, None]).ravel()
+
+
 def repeated(block: sparse.csr_array, count: int) -> sparse.csr_array:
     """A block diagonal matrix of `count` equal blocks."""
     rows, columns = block.shape
@@ -54,7 +60,7 @@ def repeated(block: sparse.csr_array, count: int) -> sparse.csr_array:
 
 
 def selection(columns: np.ndarray, width: int, values: np.ndarray | float = 1) -> sparse.csr_array:
-    """A matrix with one entry in each row."""
+    """The matrix whose row i is empty but for `values[i]` in the column `columns[i]`."""
     starts = np.arange(len(columns) + 1, dtype=np.int32)
     entries = values * np.ones(len(columns))
     return sparse.csr_array((entries, columns.astype(np.int32), starts), (len(columns), width))

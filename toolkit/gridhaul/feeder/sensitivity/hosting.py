@@ -1,4 +1,4 @@
-"""What the feeder would make of a lone unit at each of many buses, with no flow solved for any.
+"""Hosting capacity: what a lone unit could do at each of many buses, with no flow solved for any.
 
 The loss's slope is each step's own. The slopes of voltages and currents change little over a day,
 so each step borrows those of a like one, and sets them against its own readings.
@@ -11,7 +11,7 @@ import numpy as np
 
 from gridhaul.common.jit import kernel
 from gridhaul.feeder.power_flow import Flows, PowerFlow
-from gridhaul.feeder.sensitivity.limits import Bands, Gauges, Rules, Sides
+from gridhaul.feeder.sensitivity.limits import POWER, Bands, Gauges, Rules, Sides
 from gridhaul.feeder.sensitivity.slopes import Slopes
 
 MOST_KW = 100_000.0  # the room that is given where no limit is in sight
@@ -20,18 +20,17 @@ _NODES_A_BATCH = 50_000  # nodes times steps that are factorised together
 _BUSES_A_BATCH = 64
 _SURVEY_WORK = 1_000_000  # gauges times buses, over all surveys
 _FEWEST_SURVEYS, _MOST_SURVEYS = 2, 6
-_POWER = 2  # the kind of gauge that reads a branch's kW
 
 
 class Hosting(NamedTuple):
     """Arrays [step, bus]. All are NaN where the bus has no source."""
 
-    loss_per_kw: np.ndarray  # that is fed in
+    loss_per_kw: np.ndarray  # the loss's change for each kW that is fed in
     loss_per_kvar: np.ndarray
     loss_bend: np.ndarray  # the loss's second derivative, per kW squared
     charge_kw: np.ndarray  # the most that can be taken within the rules, with no reactive power
     feed_kw: np.ndarray
-    relief: np.ndarray  # the tolerances of excess that one unit could remove
+    relief: np.ndarray  # how much of the excess over limits one unit could remove, in tolerances
 
     @classmethod
     def unknown(cls, steps: int, buses: int) -> "Hosting":
@@ -41,7 +40,10 @@ class Hosting(NamedTuple):
 def hosting(
     flow: PowerFlow, plugs: int, steps: int, rules: Rules, buses: np.ndarray, unit_kva: complex
 ) -> Hosting:
-    """The day of `flow`, whose own `plugs` stay idle. `unit_kva` is the most kW and kvar."""
+    """The hosting capacity of `buses` in the day of `flow`, whose own `plugs` stay idle.
+
+    `unit_kva` is the unit's most kW, plus j times its most kvar.
+    """
     found = Hosting.unknown(steps, len(buses))
     live = np.flatnonzero(np.isin(buses, flow.node_bus))
     if not len(live):
@@ -87,7 +89,7 @@ def hosting(
 
 
 def _surveys(before: Flows, work: int) -> np.ndarray:
-    """[step]: the one whose slopes it takes. Those range from the lightest to the heaviest."""
+    """[step]: the step whose slopes it borrows, of a few from the lightest load to the heaviest."""
     count = int(np.clip(_SURVEY_WORK // work, _FEWEST_SURVEYS, _MOST_SURVEYS))
     drawn_kw = before.source_kw
     marks_kw = np.linspace(drawn_kw.min(), drawn_kw.max(), count)
@@ -111,10 +113,10 @@ def _room(bands: Bands, kind: np.ndarray, per_kw: np.ndarray, rise: np.ndarray) 
         return _first_limit(offset, radius, np.ascontiguousarray(per_kw[gauges], complex))
 
     # Voltages and loadings follow the plug's current, whose power moves with the plug's voltage.
-    straight_kw = within(kind != _POWER)
+    straight_kw = within(kind != POWER)
     signs = np.array([-1.0, 1.0])[:, None, None]
     bent_kw = straight_kw * np.clip(1 + signs * rise * straight_kw, 0.5, 1.5)
-    return np.minimum(bent_kw, within(kind == _POWER)).clip(max=MOST_KW)
+    return np.minimum(bent_kw, within(kind == POWER)).clip(max=MOST_KW)
 
 
 @kernel

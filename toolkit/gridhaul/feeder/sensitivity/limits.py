@@ -1,8 +1,4 @@
-"""The feeder's limits, as linear rows on the stations' injection.
-
-A *side* is one gauge in one direction of its phasor, in one flow of a batch. A voltage or a power
-has two, at 0 and 180 degrees. A loading limit is a circle, and any of its tangents is a side.
-"""
+"""The feeder's limits, as linear rows on the stations' injection."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -13,15 +9,17 @@ from gridhaul.feeder.own_limits import PointLimits
 from gridhaul.feeder.power_flow import Flows
 from gridhaul.feeder.sensitivity.slopes import Slopes
 
-# The part of each tolerance that plans may use, so that a faint coupling does not block all power.
+VOLTAGE, LOADING, POWER = range(3)  # the kinds of gauge
+# The share of each tolerance that plans may use. Without it, a gauge at its limit would forbid all
+# power at every station that moves it at all, however faintly.
 ALLOWANCE = 0.2
 # Tangents that enclose a loading limit, in degrees from where the current points.
 _FAN = np.r_[-5, 5, 0:360:15]
 _GUIDE_FAN = np.r_[-20, -10, -5, 5, 10, 20, 30:345:15]
-_GUIDE_WEIGHT = 0.02  # beside a row of relief. It need only outweigh cost.
+_GUIDE_WEIGHT = 0.02  # where a row of relief weighs 1. A guide need only outweigh cost.
 _DIRECTIONS = np.exp(1j * np.radians(np.arange(360)))
-_TIGHT = 0.9  # the share of a side's room that is used up
-_CRAMPED = 10  # tolerances of room
+_TIGHT = 0.9  # A side is tight once the fleet uses this share of its room.
+_CRAMPED = 10  # A side is cramped if, without storage, it has fewer tolerances of room than this.
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +33,7 @@ class Rules:
     flow_cap_fraction: float
 
     def ceiling(self, limit: np.ndarray, before: np.ndarray, tolerance: float) -> np.ndarray:
-        """Do no harm: what is over its limit without storage may stay there."""
+        """The most that a gauge may read. One that is over its limit `before` may stay there."""
         allowed = ALLOWANCE * tolerance
         # Where relief is counted, what is inside a limit must not be let out of it at all.
         return np.maximum(limit if self.relieve else limit + allowed, before + allowed)
@@ -44,11 +42,11 @@ class Rules:
 class Reach(NamedTuple):
     """The most kW and kvar that the fleet can feed in or draw."""
 
-    fleet: np.ndarray  # [2]
-    stations: np.ndarray  # [entry]
+    fleet: np.ndarray  # the kW and the kvar of all units together
+    stations: np.ndarray  # [entry], of as many units as fit at each station
 
     def swing(self, magnitudes: np.ndarray) -> np.ndarray:
-        """No less than the fleet can move each row, given the magnitudes of its slopes."""
+        """An upper bound on how far the fleet can move each row, from its slopes' magnitudes."""
         per_kw, per_kvar = np.split(magnitudes, 2, axis=-1)
         fleet_kw, fleet_kvar = self.fleet.tolist()
         all_at_one = (per_kw * fleet_kw + per_kvar * fleet_kvar).max(axis=-1)
@@ -56,6 +54,8 @@ class Reach(NamedTuple):
 
 
 class Sides(NamedTuple):
+    """A list of sides. Each array is indexed [side]."""
+
     flow: np.ndarray
     gauge: np.ndarray
     degrees: np.ndarray  # whole, from 0 to 359
@@ -63,6 +63,16 @@ class Sides(NamedTuple):
     @property
     def direction(self) -> np.ndarray:
         return _DIRECTIONS[self.degrees]
+
+    @property
+    def keys(self) -> np.ndarray:
+        """Each side's gauge and direction as one number, by which it is found in another batch."""
+        return 360 * self.gauge + self.degrees
+
+    @classmethod
+    def from_keys(cls, keys_by_flow: list[np.ndarray]) -> "Sides":
+        flow = np.repeat(np.arange(len(keys_by_flow)), [len(keys) for keys in keys_by_flow])
+        return cls(flow, *np.divmod(np.concatenate(keys_by_flow), 360))
 
     def take(self, which: np.ndarray | slice) -> "Sides":
         return Sides(*(part[which] for part in self))
@@ -78,6 +88,11 @@ class Rows(NamedTuple):
     flow: np.ndarray
     coefficients: np.ndarray
     bound: np.ndarray
+
+    @property
+    def steepest(self) -> np.ndarray:
+        """[row]: the most that one kW or kvar moves it."""
+        return abs(self.coefficients).max(axis=1, initial=0.0)
 
     def take(self, which: np.ndarray | slice) -> "Rows":
         return Rows(*(part[which] for part in self))
@@ -104,7 +119,7 @@ class Gauges:
             low_pu = np.maximum(low_pu, voltage_pu - change_pu)
             high_pu = np.minimum(high_pu, voltage_pu + change_pu)
         most = rules.ceiling(limits.loading_max_percent, abs(loading), rules.loading_percent)
-        kinds = [
+        kinds = [  # of each: the reading now and without storage, and the least and most allowed
             (slopes.at.voltage_pu, voltage_pu, low_pu, high_pu),
             (slopes.at.loading_percent, loading, -most, most),
         ]
@@ -116,7 +131,7 @@ class Gauges:
         self._now, self._before, self._low, self._high = map(np.hstack, zip(*kinds, strict=True))
         kind = np.repeat(np.arange(len(kinds)), [each[0].shape[1] for each in kinds])
         self.count, self.kind = len(kind), kind
-        self._is_loading, self.tolerance = kind == 1, np.array(units)[kind]
+        self._is_loading, self.tolerance = kind == LOADING, np.array(units)[kind]
         self._stated_low = np.r_[limits.voltage_min_pu, -limits.loading_max_percent]
         self._stated_high = np.r_[limits.voltage_max_pu, limits.loading_max_percent]
 
@@ -124,11 +139,11 @@ class Gauges:
         return Bands(self._before - (self._low + self._high) / 2, (self._high - self._low) / 2)
 
     def rule_rows(self, sides: Sides, slopes: np.ndarray) -> Rows:
-        """What no plan may break, given the sides' slopes."""
+        """The rows that no plan may break. `slopes` [side, entry] are those of the sides."""
         return self._rows(sides, slopes, self._limit(sides))
 
     def relief_rows(self, sides: Sides, slopes: np.ndarray) -> Rows:
-        """Limits that are broken without storage, aimed at from a little inside."""
+        """Rows that ask for gauges that are outside their limits to be brought a little inside."""
         high, low = self._stated_high[sides.gauge], self._stated_low[sides.gauge]
         inside = ALLOWANCE * self.tolerance[sides.gauge]
         return self._rows(sides, slopes, np.where(sides.degrees == 180, -low, high) - inside)
@@ -148,11 +163,15 @@ class Gauges:
         return Rows(rows.flow, _GUIDE_WEIGHT * rows.coefficients, _GUIDE_WEIGHT * rows.bound)
 
     def breakable(self, every_gauge: np.ndarray, reach: Reach) -> tuple[Sides, np.ndarray]:
-        """The sides that the fleet might pass, and the share of their room that it might use."""
+        """The sides that the fleet might pass, and the share of their room that it might use.
+
+        `every_gauge` holds the slopes, as from `Slopes.every_gauge`.
+        """
         swing = reach.swing(abs(every_gauge))
         without = self._now - np.einsum("fge,fe->fg", every_gauge, self._slopes.injections)
         flow, gauge = np.nonzero(swing > self._room(without))
         facing = np.where(self._is_loading[gauge], _degrees(self._now[flow, gauge]), 0)
+        # A loading has the whole fan of tangents, and any other gauge only its two ends.
         wanted = self._is_loading[gauge, None] | (_FAN % 180 == 0)
         which, turn = np.nonzero(wanted)
         sides = Sides(flow[which], gauge[which], (facing[which] + _FAN[turn]) % 360)

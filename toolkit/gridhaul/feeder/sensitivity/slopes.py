@@ -1,8 +1,4 @@
-"""The slopes of loss, voltages and flows, and the loss's curvature, from one factorisation.
-
-An *injection* is each station's kW followed by each station's kvar. A *gauge* is a node's voltage,
-a terminal's loading or a branch's power, numbered in that order.
-"""
+"""The slopes of loss, voltages and flows, and the loss's curvature, from one factorisation."""
 
 import copy
 from dataclasses import replace
@@ -12,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from gridhaul.feeder.power_flow import PowerFlow
-from gridhaul.feeder.sensitivity.equations import diagonal, repeated, selection
+from gridhaul.feeder.sensitivity.equations import diagonal, in_each_flow, repeated, selection
 from gridhaul.feeder.sensitivity.factors import Factors
 
 
@@ -35,7 +31,7 @@ class Slopes:
         other = copy.copy(self)
         other._wiring = replace(self._wiring, station_buses=buses)
         other.injections = np.zeros((len(self.steps), 2 * len(buses)))
-        for name in ("loss", "_plugs", "_volts_per_entry"):
+        for name in ("loss", "_plugs", "_volts_per_entry"):  # what is cached for the old buses
             vars(other).pop(name, None)
         return other
 
@@ -110,7 +106,7 @@ class Slopes:
         """[unknown, entry]: the current that is fed in."""
         wiring, flows = self._wiring, len(self.steps)
         station, node = np.nonzero(wiring.station_buses[:, None] == wiring.node_bus)
-        legs = (node + len(wiring.node_bus) * np.arange(flows)[:, None]).ravel()
+        legs = in_each_flow(node, len(wiring.node_bus), flows)
         per_kw = selection(
             np.tile(station, flows), len(wiring.station_buses), self._amps_per_kw[legs]
         )
@@ -121,7 +117,7 @@ class Slopes:
         return self._factors.solve(self._plugs)
 
     def _unknowns(self, of_one_flow: np.ndarray) -> np.ndarray:
-        return (of_one_flow + self._size * np.arange(len(self.steps))[:, None]).ravel()
+        return in_each_flow(of_one_flow, self._size, len(self.steps))
 
     def _weights(
         self, flow: np.ndarray, gauge: np.ndarray, direction: np.ndarray
@@ -135,7 +131,8 @@ class Slopes:
             for number, (weights, first) in enumerate(kinds)
             if (chosen := kind == number).any()
         ]
-        return sparse.vstack(parts, "csr")[np.argsort(np.argsort(kind, kind="stable"))]
+        as_asked = np.argsort(np.argsort(kind, kind="stable"))  # The parts are sorted by kind.
+        return sparse.vstack(parts, "csr")[as_asked]
 
     def _voltage(
         self, flow: np.ndarray, node: np.ndarray, direction: np.ndarray

@@ -1,4 +1,8 @@
-"""Picks, of the thousands of almost parallel rows that a feeder gives, the few that matter."""
+"""Picks, of the thousands of almost parallel rows that a feeder gives, the few that matter.
+
+A *probe* is an injection that is raised from nothing until a row stops it. Rows that stop no probe
+are dropped. A *family* is a set of gauges that move alike, of which the tightest stands for all.
+"""
 
 import math
 
@@ -6,10 +10,10 @@ import numpy as np
 
 from gridhaul.feeder.sensitivity.limits import Reach, Rows, Sides
 
-MOST_ROWS = 120  # that probing keeps in a step, for each `_MANY_STATIONS` or part of that
-_MANY_STATIONS = 40
-_MIXED_PROBES, _MIXED_PROBES_A_STATION = 256, 24
-_NEIGHBOURS = 6
+# Probing keeps at most so many rows in a step, for each so many stations or part of that.
+MOST_ROWS, _MANY_STATIONS = 120, 40
+_FEWEST_GROUPS, _GROUPS_A_STATION = 256, 24  # of stations that are probed together
+_NEIGHBOURS = 6  # A group is drawn from so many of the stations nearest to one.
 _ONE_STATION = np.array([(1, 0), (0, 1), (1, 1), (1, -1)])  # shares of its kW and kvar, either way
 # A row is not missed while the others stop a probe this soon after it.
 _CLOSE_SHARE, _CLOSE_TOLERANCES = 0.01, 0.3
@@ -25,15 +29,16 @@ def probes(reach: Reach, resistance: np.ndarray) -> np.ndarray:
     count = len(reach.stations) // 2
     alone = np.kron(np.vstack([_ONE_STATION, -_ONE_STATION]), np.eye(count)) * reach.stations
     random = np.random.default_rng(0)
-    groups = max(_MIXED_PROBES, _MIXED_PROBES_A_STATION * count)
+    groups = max(_FEWEST_GROUPS, _GROUPS_A_STATION * count)
     size = np.minimum(random.choice([2, 2, 3, 5], (groups, 1, 1)), count)
     nearest = np.sort(np.argsort(-resistance[:count, :count])[:, :_NEIGHBOURS])
     members = nearest[np.arange(groups) % count, None]
     active = np.zeros((groups, 1, count), bool)
     np.put_along_axis(active, members, random.random(members.shape).argsort() < size, axis=2)
     mixed = active * random.uniform(-1.5, 1.5, (groups, 2, count)).clip(-1, 1)
-    mixed[::2] -= (active * mixed.sum(axis=2, keepdims=True) / size)[::2]
+    mixed[::2] -= (active * mixed.sum(axis=2, keepdims=True) / size)[::2]  # These add up to 0.
     mixed *= reach.fleet[:, None]
+    # Each is scaled until it takes all that the fleet, or one of its stations, can give.
     tiny = 1e-12
     of_fleet = (abs(mixed).sum(axis=2) / (reach.fleet + tiny)).max(axis=1)
     mixed = mixed.reshape(groups, -1)
@@ -43,7 +48,7 @@ def probes(reach: Reach, resistance: np.ndarray) -> np.ndarray:
 
 
 def first_met(rows: Rows, probes: np.ndarray, flows: int) -> np.ndarray:
-    """Which rows it takes to stop every probe, on its way out from nothing, where all rows do.
+    """The indices of a few rows that stop every probe about where all of `rows` would.
 
     Each round adds, in every flow, the row of the probe that overshoots the farthest.
     """

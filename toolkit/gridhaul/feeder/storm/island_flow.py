@@ -1,7 +1,8 @@
 """The power flow of a lit island, and its slopes, whichever engine solves it.
 
 An island's *sources* are its generators and then its stations. A *point* is what is decided in it,
-as a vector of *entries*: each load's served share, each source's kW, and each source's kvar.
+as a vector of *entries*: each load's served share, each source's kW, and each source's kvar. The
+*former* is the source that holds the island's voltage, and so makes up whatever the point *lacks*.
 """
 
 from dataclasses import dataclass
@@ -12,7 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from gridhaul.feeder.power_flow import Gauged
-from gridhaul.feeder.sensitivity.equations import Equations, repeated, selection
+from gridhaul.feeder.sensitivity.equations import Equations, in_each_flow, repeated, selection
 from gridhaul.feeder.sensitivity.factors import Factors
 
 
@@ -51,11 +52,11 @@ class IslandSlopes:
         entries: int,
         former: tuple[np.ndarray, complex],
     ) -> None:
-        """`former` has the unknowns that it holds, and the admittance behind which it does."""
+        """`former` is the unknowns whose voltage the former holds, and its inner admittance."""
         self.at, self._equations, self._former = at, equations, former
         self._count, self._wiring = len(at.voltage_pu), equations.wiring
         self._size = len(equations.volts) // self._count
-        rows = (legs.unknown + self._size * np.arange(self._count)[:, None]).ravel()
+        rows = in_each_flow(legs.unknown, self._size, self._count)
         places = rows, np.tile(legs.entry, self._count)
         self._feeds = sparse.csr_array((legs.amps.ravel(), places), (len(equations.volts), entries))
         self._factors = Factors(equations.by_volts, equations.by_conjugate)
@@ -64,7 +65,7 @@ class IslandSlopes:
     def lack_kva(self) -> np.ndarray:
         """[flow, entry]: the slope of `at.lack_kva`. It is -1 or -j for the former's own power."""
         (held, admittance), volts = self._former, self._equations.volts
-        held = (held + self._size * np.arange(self._count)[:, None]).ravel()
+        held = in_each_flow(held, self._size, self._count)
         weights = np.zeros_like(volts)
         weights[held] = -self._wiring.kw_per_unit * admittance * volts[held].conj()
         flow = np.arange(self._count).repeat(self._size)

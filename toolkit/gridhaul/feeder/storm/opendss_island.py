@@ -6,9 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from gridhaul.feeder.network import DayLoads
-from gridhaul.feeder.opendss.day import CONSTANT_POWER, DayCircuit
+from gridhaul.feeder.opendss.day import DayCircuit
 from gridhaul.feeder.opendss.equations import Lineariser, Solved
-from gridhaul.feeder.opendss.reading.bases import phase_volts
 from gridhaul.feeder.power_flow import DivergedError
 from gridhaul.feeder.storm.island_flow import IslandSlopes, IslandState, Legs, from_points
 from gridhaul.feeder.storm.model import Island, Storm
@@ -47,8 +46,7 @@ class IslandCircuit:
         plugs = [self._add_source(*source) for source in enumerate(zip(buses, plants, strict=True))]
         self._elements = [*model.load_index.tolist(), *plugs]
         self._circuit.start_afresh(1.0)
-        rating_a = model.conductors.rating_a
-        self._terminals = np.flatnonzero(np.isfinite(rating_a))
+        self._terminals = model.conductors.terminals
         self.terminal_branch = model.conductors.branch[self._terminals]
 
     def set_up(self, former_bus: int, positions: tuple[str, ...]) -> None:
@@ -58,9 +56,8 @@ class IslandCircuit:
             for command in (f"edit {_FORMER} {self._former_keys(former_bus)}", *positions):
                 self._circuit.session.run(command)
             # The matrix takes the loads in as they stand, and should not depend on the last flow.
-            self._take(
-                np.r_[self.model.load_kva, np.zeros(len(self._elements) - len(self.model.load_kva))]
-            )
+            idle_sources = np.zeros(len(self._elements) - len(self.model.load_kva))
+            self._take(np.r_[self.model.load_kva, idle_sources])
             self._circuit.start_afresh(1.0)
 
     def solve(
@@ -86,11 +83,10 @@ class IslandCircuit:
                 solved.append(self._lineariser.read(circuit.session, matrix))
         if failed:
             raise DivergedError("An island's power flow has no solution.", failed)
-        phases = [phase_volts(each, model.node, model.node_against) for each in volts]
         amps = abs(matrix @ np.transpose(volts))[self._terminals].T
         state = IslandState(
             np.array(lack_kva),
-            np.array(phases) / model.bus_volts[model.node_bus],
+            np.array([model.voltage_pu(each) for each in volts]),
             100 * amps / model.conductors.rating_a[self._terminals],
         )
         if not with_slopes:
@@ -139,11 +135,7 @@ class IslandCircuit:
             return self._circuit.add_plug(number, bus)
         element = self._board.network.plants["name"].iloc[plant]
         keys = (f'{key}="{session.ask(element, key)}"' for key in ("phases", "conn", "bus1", "kv"))
-        session.run(
-            f"new load.gridhaul_plant_{number} {' '.join(keys)} kw=0 kvar=0 {CONSTANT_POWER}"
-        )
-        session.dss.Loads.Name(f"gridhaul_plant_{number}")
-        return int(session.dss.Loads.Idx())
+        return self._circuit.add_load(number, " ".join(keys))
 
     def _former_keys(self, bus: int) -> str:
         model, ohms = self._board.model, self._ohms(bus)

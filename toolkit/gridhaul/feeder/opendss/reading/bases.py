@@ -9,6 +9,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from gridhaul.common.wording import listing
+from gridhaul.feeder.opendss.model import phase_volts
 from gridhaul.feeder.opendss.reading.branches import phase_kv
 from gridhaul.feeder.opendss.session import Session
 from gridhaul.notes import Notes
@@ -28,8 +29,8 @@ def three_wire_buses(
 
     `nodes` has the bus, phase and volts of each energised phase, by OpenDSS's number for it.
     """
-    # Only a transformer can part an earthed network from one that is not. A regulator does not,
-    # but then each side has a three-phase bus to ask at.
+    # Only a transformer can part an earthed network from one that is not, so one three-phase bus
+    # is tested in each part between transformers. Both sides of a regulator have such a bus.
     wires = branches[branches["closed"] & (branches["kind"] != "transformer")]
     links = sparse.coo_array(
         (np.ones(len(wires)), (wires["from_bus"], wires["to_bus"])), (bus_count, bus_count)
@@ -42,6 +43,7 @@ def three_wire_buses(
 
 
 def _is_unearthed(session: Session, phases: pd.DataFrame) -> bool:
+    """Feed one amp into each phase of a bus, in zero and then in positive sequence."""
     nodes, ohms = phases.index.to_numpy(), []
     for pattern in (np.ones(3), np.exp(-2j * np.pi * np.arange(3) / 3)):
         currents = session.currents()
@@ -62,15 +64,10 @@ def nodes_against(nodes: pd.DataFrame, three_wire: np.ndarray) -> np.ndarray:
     return against.to_numpy()
 
 
-def phase_volts(volts: np.ndarray, node: np.ndarray, against: np.ndarray) -> np.ndarray:
-    """Each node's voltage, on the scale of a base from phase to neutral."""
-    return abs(volts[node] - volts[against]) * np.where(against, 1 / np.sqrt(3), 1)
-
-
 def checked_bases(
     session: Session, name: str, buses: np.ndarray, nodes: pd.DataFrame, notes: Notes
 ) -> np.ndarray:
-    """Each bus's base in volts from phase to neutral. Spoils the session's taps and bases."""
+    """Each bus's base in volts from phase to neutral. This resets the session's taps and bases."""
     base = np.zeros(len(buses))
     for row in range(len(buses)):
         session.dss.Circuit.SetActiveBusi(row)

@@ -11,12 +11,11 @@ from gridhaul.feeder.opendss.model import Conductors
 from gridhaul.feeder.opendss.session import Session
 
 _KINDS = {"line": "line", "transformer": "transformer", "autotrans": "transformer"}
-_DEFAULT_NORMAL = 1.1  # times the nameplate
+_DEFAULT_NORMAL = 1.1  # OpenDSS's default for `normhkva`, as a factor on the nameplate
 
 
 @dataclass(frozen=True, eq=False)
 class _Branch:
-    element: str
     buses: list[str]
     closed: bool
     nodes: np.ndarray
@@ -91,16 +90,16 @@ def _read(session: Session, element: str, live: np.ndarray) -> _Branch:
     buses = [name.partition(".")[0].lower() for name in active.BusNames()]
     closed = not any(active.IsOpen(end, 0) for end in range(1, ends + 1))
     admittance, amps = primitive_admittance(dss), np.full(ends, active.NormalAmps())
-    kind = _KINDS.get(element.partition(".")[0].lower())
+    kind = branch_kind(element)
     if kind == "transformer":
         amps = _rated_kva(session, element) / phases
         amps /= phase_kv(session.numbers(element, "kvs"), phases)
-    elif kind is None and "NormAmps" not in json.loads(dss.Element.ToJSON()):
+    elif kind == "impedance" and "NormAmps" not in json.loads(dss.Element.ToJSON()):
         amps[:] = 0  # The default rating of a reactor or capacitor is that of a shunt.
     rating_a = np.full((ends, len(nodes) // ends), np.nan)
     if live[nodes].any():
         rating_a[:, :phases] = np.where(amps > 0, amps, np.nan)[:, None]
-    return _Branch(element, buses, closed, nodes, admittance, rating_a)
+    return _Branch(buses, closed, nodes, admittance, rating_a)
 
 
 def _rated_kva(session: Session, element: str) -> np.ndarray:

@@ -31,11 +31,12 @@ class Compiled:
             raise InputError(f"{name} has no New Circuit. Name the model's master file.")
         self.session = Session()
         self.commands: list[str] = []
-        self._earths = self._nodes = 0
+        self._earth_count = self._node_count = 0
         self._devices: list[str] = []  # the protection that was enabled
         problems: list[str] = []
         for command in script.commands:
-            if problems and not command.target:  # Solving half a model only adds echoes of them.
+            # After an error, only elements are tried: solving half a model would add false errors.
+            if problems and not command.target:
                 continue
             try:
                 if command.verb in _SOLVING:
@@ -55,7 +56,7 @@ class Compiled:
             self.session.run(command)
             self.commands.append(command)
 
-    def close(self) -> None:
+    def hold_switches(self) -> None:
         """Hold the switches where the script puts them: no fuse may blow and stay blown."""
         session = self.session
         if self.controls_on and session.elements("swtcontrol"):
@@ -86,9 +87,9 @@ class Compiled:
         earths = self._earthing(_WEAK_EARTH_OHM)
         commands = [*earths.values(), verb, *(f"disable {earth}" for earth in earths)]
         dss = self.session.dss
-        if dss.Circuit.NumNodes() != self._nodes:  # New nodes have no voltage to start from.
+        if dss.Circuit.NumNodes() != self._node_count:  # New nodes have no voltage to start from.
             dss.YMatrix.SolutionInitialized(False)
-            self._nodes = dss.Circuit.NumNodes()
+            self._node_count = dss.Circuit.NumNodes()
         if verb == "calcvoltagebases":  # Later commands may use the bases.
             self.run(*commands)
             return
@@ -99,8 +100,8 @@ class Compiled:
         """A resistor for each node with no path to a source, and the command that makes it."""
         earths = {}
         for node in dead_nodes(self.session):
-            self._earths += 1
-            earth = f"{EARTH}{self._earths}"
+            self._earth_count += 1
+            earth = f"{EARTH}{self._earth_count}"
             earths[earth] = f'new {earth} phases=1 bus1="{node}" r={ohms} x=0'
         return earths
 
@@ -133,14 +134,12 @@ def control_positions(session: Session, settings: dict[str, str]) -> tuple[str, 
     for element, setting in settings.items():
         commands.append(f'edit "{element}" {setting}={session.ask(element, setting)}')
         if setting == "states":  # A control also opens the terminal of a bank that is off.
-            session.dss.Circuit.SetActiveElement(element)
-            is_open = session.dss.CktElement.IsOpen(1, 0)
-            commands.append(f'{"open" if is_open else "close"} "{element}" 1')
+            commands.append(f'{"open" if session.is_open(element) else "close"} "{element}" 1')
     return tuple(commands)
 
 
 def _switch_positions(session: Session) -> list[str]:
-    """The same for every conductor that a fuse, relay, recloser or switch control works."""
+    """The commands that restore each conductor that a fuse, relay, recloser or switch works."""
     commands, active = [], session.dss.CktElement
     for kind in _PROTECTION:
         for control in session.elements(kind, disabled_too=True):

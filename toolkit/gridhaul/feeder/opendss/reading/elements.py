@@ -20,6 +20,7 @@ from gridhaul.feeder.opendss.session import Session
 from gridhaul.notes import Notes
 
 _VARIABLE, _FIXED, _EXEMPT = range(3)  # a load's status
+# The values of `model` with which reactive power follows no shape and no multiplier.
 _FIXED_Q_LOADS = (6, 7)
 _FIXED_Q_GENERATORS = ("4", "5")
 _NEGLIGIBLE_KW = 1e-9  # in place of a rating of 0, since a profile is a factor on the rating
@@ -152,9 +153,10 @@ def _rated(kw: float, kvar: float, shape: Shape | None) -> tuple[float, float]:
 
 
 def _stated_kvar_per_kw(session: Session, load: str) -> float:
-    """That of the load's `pf`, or 0 if its last word was `kvar`. Spoils the load's rating.
+    """The kvar per kW of the load's `pf`, or 0 if the script gave its `kvar` instead.
 
-    OpenDSS shows which it was only in how it rates a load that is given a shape in kW.
+    OpenDSS shows which it was only in how it rates a load that is given a shape in kW. So the load
+    is given a shape of 1 kW, which overwrites its rating in this session.
     """
     session.run(f'edit "{load}" duty={_PROBE}')
     return float(session.ask(load, "kvar"))

@@ -108,17 +108,17 @@ class Shapes:
 
 
 def as_factors(shape: Shape) -> Shape:
-    """Only loads and generators heed `useactual` and `qmult`."""
+    """The shape without its `useactual` and `qmult`, which only loads and generators heed."""
     return replace(shape, q=None, in_kw=False)
 
 
 def with_fixed_kvar(shape: Shape, kvar: float) -> Shape:
-    """For the models whose reactive power follows no shape."""
+    """The shape for an element whose model keeps its reactive power at `kvar`."""
     return replace(shape, q=np.full_like(shape.p, kvar if shape.in_kw else 1.0))
 
 
 def with_kvar_per_kw(shape: Shape, kvar_per_kw: float) -> Shape:
-    """A shape in kW has no reactive power where it states none, short of a stated power factor."""
+    """A shape in kW, with kvar at the element's power factor wherever it states none itself."""
     q = np.zeros_like(shape.p) if shape.q is None else shape.q
     return replace(shape, q=np.where(q == 0, kvar_per_kw * shape.p, q))
 

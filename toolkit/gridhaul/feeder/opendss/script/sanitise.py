@@ -28,7 +28,7 @@ SHAPE_PROPERTIES = (
 )
 # Options that Gridhaul can only take at their default, with how that value may begin.
 _DEFAULT_ONLY = {"loadmodel": "p", "cktmodel": "m", "allowduplicates": "[nf]"}
-_PLAIN = (
+_WITHOUT_ARGUMENTS = (
     "calcvoltagebases",
     "buildy",
     "allocateloads",
@@ -66,7 +66,8 @@ class Script:
     commands: list[Command] = field(default_factory=list)
     positions: list[Positions] = field(default_factory=list)
     mode: str = ""  # the last solution mode that it sets, as written
-    named: dict[str, list[str]] = field(default_factory=dict)  # where it uses each such word
+    # For each word that is not followed (see [named] in words.toml), the lines that use it.
+    named: dict[str, list[str]] = field(default_factory=dict)
 
 
 def screen(path: Path, notes: Notes, *, shapes: bool = True) -> Script:
@@ -182,7 +183,7 @@ class _Screen:
             self._defined, self._variables, self._active = set(), {}, ""
         elif verb == "var":
             self._variables |= {item.name.lower(): item for item in parameters}
-        elif verb in _PLAIN:
+        elif verb in _WITHOUT_ARGUMENTS:
             self._emit(verb)
         elif not parameters:
             raise RefusedError(f"{verb} needs something to act on.")

@@ -12,9 +12,9 @@ from gridhaul.readers.text import decode, read_bytes
 
 _BINARY = {"sngfile": "<f4", "dblfile": "<f8"}
 _FILE_PROPERTIES = ("csvfile", "pqcsvfile", *_BINARY)
-# OpenDSS allocates memory by these, and some by their square.
+# Properties that must be small. OpenDSS allocates memory by each size, or even by its square, and
+# reads its arrays at each place without looking whether they are that long.
 _SIZES = ("phases", "nphases", "nconds", "windings", "numsteps", "seasons", "shots")
-# It reads arrays at these places without looking whether they are there.
 _PLACES = ("wdg", "winding", "tapwinding", "cond", "terminal", "monitoredterm", "switchedterm")
 _MOST = dict.fromkeys(_SIZES + _PLACES, 100) | {"npts": 10_000_000, "numallociterations": 1000}
 # The columns of each curve's file. A shape with no interval has a column of hours before them.
