@@ -92,6 +92,19 @@ def test_a_plan_without_trips(tmp_path):
     assert len(read(tmp_path / "plan.kml", "positions")) == 12
 
 
+def test_edited_stations_are_not_replaced_until_they_are_moved(busy_plan, tmp_path):
+    export(busy_plan, "geojson", tmp_path)
+    export(busy_plan, "geojson", tmp_path)
+    path = tmp_path / "stations.geojson"
+    path.write_text(path.read_text().replace('"name": "C"', '"name": "Depot"'))
+    with pytest.raises(InputError, match=r"stations\.geojson have been edited"):
+        export(busy_plan, "geojson", tmp_path)
+    assert list(read(path)["name"]) == ["A", "B", "Depot"]
+    path.rename(tmp_path / "mine.geojson")
+    export(busy_plan, "geojson", tmp_path)
+    assert list(read(path)["name"]) == ["A", "B", "C"]
+
+
 def test_an_unknown_format_lists_the_known(busy_plan, tmp_path):
     with pytest.raises(InputError, match="Use geojson, kml, gpx"):
         export(busy_plan, "shp", tmp_path)

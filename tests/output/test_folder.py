@@ -5,8 +5,10 @@ from pathlib import Path
 
 import pytest
 
-from gridhaul.errors import InputError
+from gridhaul.errors import GridhaulWarning, InputError
 from gridhaul.output import check_folder, write_folder
+
+pytestmark = pytest.mark.filterwarnings("error::gridhaul.errors.GridhaulWarning")
 
 
 def write(folder, files, kind="plan", **options):
@@ -54,6 +56,24 @@ def test_a_users_file_of_the_same_name_is_refused_before_and_after_the_work(tmp_
     with pytest.raises(InputError, match=f"already holds {name}"):
         write(tmp_path, SECOND)
     assert contents(tmp_path) == {name: "mine"}
+
+
+@pytest.mark.parametrize("name", ["a", "old/b"])
+def test_an_edited_file_is_kept_under_another_name(tmp_path, name):
+    for copy in ("edited", "edited-2"):
+        write(tmp_path, FIRST)
+        (tmp_path / f"{name}.txt").write_text(copy)
+        with pytest.warns(GridhaulWarning, match=rf"had been edited.* kept as .*{copy}\.txt"):
+            write(tmp_path, SECOND)
+    copies = {f"{name}.{copy}.txt": copy for copy in ("edited", "edited-2")}
+    assert contents(tmp_path) == SECOND | copies
+
+
+def test_a_record_without_checksums_still_claims_its_files(tmp_path):
+    write(tmp_path, FIRST)
+    (tmp_path / ".gridhaul.json").write_text(json.dumps({"plan": list(FIRST)}))
+    write(tmp_path, SECOND)
+    assert contents(tmp_path) == SECOND
 
 
 def test_checking_a_folder_makes_nothing(tmp_path):

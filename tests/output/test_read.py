@@ -68,6 +68,7 @@ def test_a_newer_format_is_refused(folder):
         (lambda folder: edit_summary(folder, step_minutes=30), "times are not those"),
         (lambda folder: cut(folder / "plan.gpkg", 0.5), "plan.gpkg is damaged"),
         (lambda folder: cut(folder / "plan.gpkg", 0), "plan.gpkg is damaged"),
+        (lambda folder: (folder / "plan.gpkg").write_text("{}"), "it is not a GeoPackage"),
         (lambda folder: run_sql(folder, "DROP TABLE units"), "plan.gpkg is damaged"),
         (lambda folder: run_sql(folder, "ALTER TABLE steps DROP price"), "steps lacks price"),
         (lambda folder: run_sql(folder, "DELETE FROM bus_steps WHERE step = 3"), "bus_steps has"),

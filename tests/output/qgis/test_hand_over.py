@@ -1,6 +1,7 @@
 """What goes to a GIS and comes back, as far as it can be told without QGIS."""
 
 import dataclasses
+import shutil
 import sqlite3
 from contextlib import closing
 from importlib.resources import files
@@ -59,6 +60,24 @@ def test_an_export_does_not_replace_edited_stations(busy_plan, tmp_path):
     with pytest.raises(gh.InputError, match="have been edited"):
         gh.export(busy_plan, "qgis", tmp_path)
     assert len(pyogrio.read_dataframe(path, layer="stations")) == 2
+
+
+@pytest.mark.parametrize(
+    ("statement", "copies"),
+    [("DELETE FROM stations WHERE name = 'C'", ["plan.edited.gpkg"]), ("VACUUM", [])],
+)
+def test_a_new_plan_keeps_a_geopackage_only_if_its_stations_were_edited(
+    busy_plan, busy_folder, tmp_path, recwarn, statement, copies
+):
+    folder = shutil.copytree(busy_folder, tmp_path / "plan")
+    with closing(sqlite3.connect(folder / "plan.gpkg")) as database, database:
+        database.execute(statement)
+    changed = (folder / "plan.gpkg").read_bytes()
+    assert changed != (busy_folder / "plan.gpkg").read_bytes()
+    busy_plan.save(folder)
+    assert [path.name for path in folder.glob("*.edited.*")] == copies
+    assert all((folder / name).read_bytes() == changed for name in copies)
+    assert sum("had been edited" in str(each.message) for each in recwarn) == len(copies)
 
 
 def test_the_styles_do_not_count_as_a_layer(busy_plan, tmp_path):

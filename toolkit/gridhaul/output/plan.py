@@ -100,6 +100,8 @@ class Plan(PlanTables):
     def save(self, folder: str | Path) -> Path:
         """Write the plan folder, whole or not at all, in place of any earlier plan there.
 
+        If you have edited a file of the earlier plan, a copy of it is kept, and a warning names it.
+
         Args:
             folder: Where the map, chart, run sheets, tables and GeoPackage go. It may be new.
 

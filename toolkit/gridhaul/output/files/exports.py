@@ -10,8 +10,8 @@ import pandas as pd
 from gridhaul.common.wording import Clock
 from gridhaul.errors import InputError
 from gridhaul.output.columns import column_names
-from gridhaul.output.files.folder import write_folder
-from gridhaul.output.files.geopackage import gdal_errors, gis_layers, has_edited_stations
+from gridhaul.output.files.folder import was_edited, write_folder
+from gridhaul.output.files.geopackage import gdal_errors, gis_layers
 from gridhaul.output.files.qgis.plan_project import LAYERS_FILE, write_plan_project
 from gridhaul.output.files.qgis.styles import NOT_IN_XML
 from gridhaul.output.files.read import read_tables
@@ -20,6 +20,7 @@ from gridhaul.output.summary import INVALID_NOTICE, SYNTHETIC_NOTICE
 from gridhaul.output.tables import PlanTables
 
 FORMATS = ("geojson", "kml", "gpx", "qgis")
+_STATION_FILES = {"geojson": "stations.geojson", "qgis": LAYERS_FILE}
 
 
 def export(plan: PlanTables | str | Path, format: str, folder: str | Path) -> list[Path]:
@@ -35,7 +36,8 @@ def export(plan: PlanTables | str | Path, format: str, folder: str | Path) -> li
         The paths of the new files.
 
     Raises:
-        InputError: The format is unknown, the plan cannot be read, or the folder cannot be written.
+        InputError: The format is unknown, the plan cannot be read, the folder cannot be written,
+            or it holds an earlier export whose stations have been edited.
 
     Example:
         >>> import gridhaul as gh
@@ -47,12 +49,12 @@ def export(plan: PlanTables | str | Path, format: str, folder: str | Path) -> li
     if kind not in FORMATS:
         raise InputError(f'There is no export format "{format}". Use {", ".join(FORMATS)}.')
     plan = plan if isinstance(plan, PlanTables) else read_tables(plan)
-    earlier = Path(folder).expanduser() / LAYERS_FILE
-    # A scenario may well read them, and an export knows no scenario.
-    if kind == "qgis" and has_edited_stations(earlier):
+    folder = Path(folder).expanduser()
+    # The stations may well be what a scenario reads, and an export knows no scenario.
+    if kind in _STATION_FILES and was_edited(folder, _STATION_FILES[kind]):
         raise InputError(
-            f"The stations in {earlier} have been edited, and the export would replace them. "
-            "Export to another folder, or move that file."
+            f"The stations in {folder / _STATION_FILES[kind]} have been edited, and the export "
+            "would replace them. Export to another folder, or move that file."
         )
     write = {
         "geojson": _write_geojson,
@@ -63,7 +65,7 @@ def export(plan: PlanTables | str | Path, format: str, folder: str | Path) -> li
     with write_folder(folder, kind) as stage, gdal_errors():
         write(plan, stage)
         names = sorted(path.name for path in stage.iterdir())
-    return [Path(folder).expanduser() / name for name in names]
+    return [folder / name for name in names]
 
 
 def _write_geojson(plan: PlanTables, folder: Path) -> None:

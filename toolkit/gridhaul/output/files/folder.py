@@ -1,24 +1,31 @@
 """Writes a set of files into a folder: all of them or none, and over nobody else's.
 
 A small record in the folder lists the files that Gridhaul wrote there, by the kind of result that
-they belong to. Only those are ever replaced or removed.
+they belong to. Only those are ever replaced or removed. The record also has a checksum of each, so
+that a file which the user has edited since is first copied to a name such as stations.edited.csv.
 """
 
 import json
 import os
+import shutil
 import signal
 import threading
+import warnings
+import zlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path, PurePosixPath
 
 from gridhaul.common.atomic import move, recover, swap, workplace_in
 from gridhaul.common.wording import listing
-from gridhaul.errors import InputError
+from gridhaul.errors import GridhaulWarning, InputError
+from gridhaul.output.files.geopackage import has_edited_stations
 
 RECORD = ".gridhaul.json"
 _MOST_NAMED = 5
 
+# The checksum of each file, by its path in the folder. It is None where none was recorded.
+Files = dict[str, int | None]
 # Names the files of an earlier result in a folder whose record does not list one.
 Recogniser = Callable[[Path], list[str]]
 
@@ -41,7 +48,7 @@ def check_folder(
         recover(folder)
         with workplace_in(_nearest_folder(folder)):
             record = _claims(folder, kind, recognise)
-            stale = _replaced(folder, record, (kind, *outdates))
+            stale = _recorded_files(folder, record, (kind, *outdates))
         refuse_to_overwrite((folder / name for name in sorted(stale)), inputs)
         _refuse_clashes(folder, names, stale)
 
@@ -66,10 +73,24 @@ def write_folder(
             workplace = stack.enter_context(workplace_in(_nearest_folder(folder)))
             yield workplace / "new"
             record = _claims(folder, kind, recognise)
-            stale = _replaced(folder, record, (kind, *outdates))
+            stale = _recorded_files(folder, record, (kind, *outdates))
             kept = {key: names for key, names in record.items() if key not in outdates}
             with _signals_held(), stack.pop_all():
-                _move_in(folder, workplace, kind, kept, stale)
+                copies = _move_in(folder, workplace, kind, kept, stale)
+    for name, copy in copies.items():
+        message = (
+            f"{folder / name} had been edited, and has made way for the new result. Your version "
+            f"is kept as {folder / copy}."
+        )
+        warnings.warn(message, GridhaulWarning, stacklevel=1)
+
+
+def was_edited(folder: Path, name: str) -> bool:
+    """Whether this file of an earlier result has been edited since it was written."""
+    with _explained(folder):
+        record = _read_record(folder)
+        recorded = _recorded_files(folder, record, record)
+        return name in recorded and _is_edited(folder / name, recorded[name])
 
 
 def refuse_to_overwrite(files: Iterable[Path], inputs: Iterable[Path]) -> None:
@@ -83,28 +104,53 @@ def refuse_to_overwrite(files: Iterable[Path], inputs: Iterable[Path]) -> None:
             )
 
 
-def _replaced(folder: Path, record: dict[str, list[str]], kinds: Sequence[str]) -> set[str]:
-    """The files of earlier results of these kinds, which make way for the new one."""
-    return _owned(folder, [name for kind in kinds for name in record.get(kind, [])])
-
-
 def _move_in(
-    folder: Path, workplace: Path, kind: str, record: dict[str, list[str]], stale: set[str]
-) -> None:
+    folder: Path, workplace: Path, kind: str, record: dict[str, Files], stale: Files
+) -> dict[str, str]:
+    """Exchange the stale files for the new ones. Gives the copy of each that had been edited."""
     new = workplace / "new"
     names = sorted(path.relative_to(new).as_posix() for path in new.rglob("*") if path.is_file())
     _refuse_clashes(folder, names, stale)
-    (new / RECORD).write_text(json.dumps(record | {kind: names}, indent=1), encoding="utf-8")
+    written = {name: _checksum(new / name) for name in names}
+    (new / RECORD).write_text(json.dumps(record | {kind: written}, indent=1), encoding="utf-8")
     if not folder.exists():
         move(new, folder)
-        return
+        return {}
+
+    edited = [name for name in stale if _is_edited(folder / name, stale[name])]
+    copies = {name: _name_for_copy(folder, name) for name in edited}
+    for name, copy in copies.items():
+        (new / copy).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copy2(folder / name, new / copy)
     leaving = [name for name in (*sorted(stale), RECORD) if (folder / name).is_file()]
     with ExitStack() as stack:
         if workplace.parent != folder.absolute():  # The folder was made meanwhile.
             workplace = stack.enter_context(workplace_in(folder))
             (workplace / "new").rmdir()
             move(new, workplace / "new")
-        swap(workplace, leaving, [RECORD, *names])
+        swap(workplace, leaving, [RECORD, *names, *copies.values()])
+    return copies
+
+
+def _checksum(file: Path) -> int:
+    return zlib.crc32(file.read_bytes())
+
+
+def _is_edited(file: Path, checksum: int | None) -> bool:
+    if file.name == RECORD or _checksum(file) == checksum:
+        return False
+    # A GIS changes a GeoPackage's bytes merely by opening it, so there the stations must differ.
+    return has_edited_stations(file) if file.suffix == ".gpkg" else checksum is not None
+
+
+def _name_for_copy(folder: Path, name: str) -> str:
+    """stations.edited.csv, or else the first of stations.edited-2.csv and so on that is free."""
+    path, number = PurePosixPath(name), 1
+    copy = path.with_stem(f"{path.stem}.edited")
+    while os.path.lexists(folder / copy):
+        number += 1
+        copy = path.with_stem(f"{path.stem}.edited-{number}")
+    return str(copy)
 
 
 def _nearest_folder(folder: Path) -> Path:
@@ -116,40 +162,45 @@ def _nearest_folder(folder: Path) -> Path:
     return nearest
 
 
-def _read_record(folder: Path) -> dict[str, list[str]]:
+def _read_record(folder: Path) -> dict[str, Files]:
     """The files written earlier, by kind. A record that is missing or damaged claims none."""
     try:
         record = json.loads((folder / RECORD).read_text(encoding="utf-8"))
-        return {kind: [str(name) for name in names] for kind, names in record.items()}
+        # Earlier releases listed the names alone.
+        return {
+            kind: files if isinstance(files, dict) else dict.fromkeys(map(str, files))
+            for kind, files in record.items()
+        }
     except (FileNotFoundError, ValueError, AttributeError, TypeError):
         return {}
 
 
-def _claims(folder: Path, kind: str, recognise: Recogniser | None) -> dict[str, list[str]]:
+def _claims(folder: Path, kind: str, recognise: Recogniser | None) -> dict[str, Files]:
     """The record, with a result of this kind that was copied without it, as `cp plan/*` does."""
     record = _read_record(folder)
     if kind not in record and recognise is not None:
-        record[kind] = recognise(folder)
+        record[kind] = dict.fromkeys(recognise(folder))
     return record
 
 
-def _owned(folder: Path, names: Iterable[str]) -> set[str]:
-    """Those of the listed files that lie inside the folder, with those that inner records list."""
+def _recorded_files(folder: Path, record: dict[str, Files], kinds: Iterable[str]) -> Files:
+    """The files of these kinds that are still in the folder, with those of results inside it."""
     inside = folder.resolve()
-    owned = {
-        name
-        for name in names
+    files = {
+        name: checksum
+        for kind in kinds
+        for name, checksum in record.get(kind, {}).items()
         if (folder / name).is_file() and (folder / name).resolve() == inside / name
         if not Path(name).is_absolute()
     }
-    for inner in [PurePosixPath(name) for name in owned if name.endswith(f"/{RECORD}")]:
-        listed = _read_record(folder / inner.parent).values()
-        files = _owned(folder / inner.parent, [name for kind in listed for name in kind])
-        owned |= {str(inner.parent / name) for name in files}
-    return owned
+    for inner in [PurePosixPath(name).parent for name in files if name.endswith(f"/{RECORD}")]:
+        inner_record = _read_record(folder / inner)
+        inner_files = _recorded_files(folder / inner, inner_record, inner_record)
+        files |= {str(inner / name): checksum for name, checksum in inner_files.items()}
+    return files
 
 
-def _refuse_clashes(folder: Path, names: Iterable[str], owned: set[str]) -> None:
+def _refuse_clashes(folder: Path, names: Iterable[str], owned: Files) -> None:
     clashes = set()
     for name in names:
         if os.path.lexists(folder / name) and name not in owned:

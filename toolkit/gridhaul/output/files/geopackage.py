@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 # The layers that are not named as their tables are in a Plan.
 _LAYERS = {"dispatch": "positions", "trips": "routes"}
 _TIMED = ("steps", "served", "generators")  # the tables with a time and no geometry
+_SQLITE_HEADER = b"SQLite format 3\0"
 _RESERVED_FIELDS = ("fid", "geom")
 _INDEXED_FROM_ROWS = 1000  # a spatial index takes longer to make than it saves on a small layer
 _BY_STEP, _LONG_FROM_ROWS = ("bus_steps", "line_steps"), 2000
@@ -138,12 +139,13 @@ def read_geopackage(
     """The tables by their names in a Plan. Raises OSError, KeyError or ValueError."""
     import pyogrio
 
+    stations, _ = _read_stations(path)
     with gdal_errors():
         tables = {
             name: pyogrio.read_dataframe(path, layer=_LAYERS.get(name, name))
             for name in _stored(has_outages)
         }
-    tables["stations"], _ = _read_stations(path)
+    tables["stations"] = stations
     tables |= {name: tables[name].drop(columns="time_local") for name in _TIMED if name in tables}
     # These layers also have fields that are only for a GIS to show.
     tables["buses"] = tables["buses"].drop(columns="voltage_worst_pu", errors="ignore")
@@ -166,6 +168,10 @@ def _read_stations(path: Path) -> tuple[gpd.GeoDataFrame, bool]:
     import pyogrio
     import shapely
 
+    # GDAL goes by a file's content, and some of its formats open other files or servers.
+    with path.open("rb") as file:
+        if file.read(len(_SQLITE_HEADER)) != _SQLITE_HEADER:
+            raise ValueError("it is not a GeoPackage")
     with gdal_errors():
         stored = pyogrio.read_dataframe(path, layer="stations")
         metadata = pyogrio.read_info(path, layer="stations")["layer_metadata"] or {}
