@@ -33,7 +33,7 @@ if TYPE_CHECKING:
     from gridhaul.common.geo import Bounds
     from gridhaul.common.timeline import Timeline
     from gridhaul.feeder import DayLoads, Network
-    from gridhaul.feeder.power_flow import PowerFlow
+    from gridhaul.feeder.power_flow import Flows, PowerFlow
     from gridhaul.feeder.storm.outages import PastOutages
     from gridhaul.roads import RoadNetwork, Router
     from gridhaul.roads.routing.router import TravelTable
@@ -87,6 +87,11 @@ class Inputs:
         from gridhaul.feeder.storm.flow import SwitchedFlow
 
         return SwitchedFlow(self.storm, self.day_loads, buses, live)
+
+    def solve_without_storage(self, flow: PowerFlow) -> Flows:
+        """A flow for each step with every station idle. `flow` is from `power_flow`."""
+        nothing = np.zeros((self.timeline.steps, len(self.stations)))
+        return flow.solve(np.arange(self.timeline.steps), nothing, nothing)
 
     @property
     def islanded(self) -> np.ndarray:

@@ -73,10 +73,11 @@ class Schedule:
 
     def rounded(self, decimals: int) -> "Schedule":
         """With its power rounded. Adding 0 turns a negative zero into a plain one."""
-        arrays = self._every_array()
-        # A share multiplies thousands of kW.
-        more = {name: 4 * (name == "served_share") for name in arrays}
-        return self._of({name: arrays[name].round(decimals + more[name]) + 0 for name in arrays})
+        arrays = {}
+        for name, values in self._every_array().items():
+            more = 4 if name == "served_share" else 0  # A share multiplies thousands of kW.
+            arrays[name] = values.round(decimals + more) + 0
+        return self._of(arrays)
 
     def spliced(self, later: "Schedule", step: int) -> "Schedule":
         """This schedule before `step`, and the `later` one from there on."""

@@ -171,7 +171,7 @@ def keep_ledger(
     operations: tuple[Operations, Operations],
     islands: tuple[dict[str, float], dict[str, float]],
 ) -> Ledger:
-    """The accounts with storage and without. Each pair is that without, and then that with."""
+    """The accounts with storage and without. In each pair, the one without comes first."""
     with_storage = _accounts(case, node_bus, after, fleet, served_kw, islands[1])
     no_fleet = dict.fromkeys(fleet, 0.0)
     without = _accounts(case, node_bus, before, no_fleet, np.zeros_like(served_kw), islands[0])
@@ -227,7 +227,7 @@ def _accounts(
 
 
 def _extremes(case: Case, node_bus: np.ndarray, flows: Flows) -> dict[str, float]:
-    """Of all that is energised. What is dark reads NaN, and a day that diverges has none."""
+    """The voltages and loadings of all that is energised. All are NaN if any step diverged."""
     # For each station, its rms voltage over the day and its phases.
     voltages = (flows.voltage_pu[:, node_bus == station.bus_index] for station in case.stations)
     lit = [voltage[~np.isnan(voltage)] for voltage in voltages]

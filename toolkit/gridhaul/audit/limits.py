@@ -54,7 +54,7 @@ def check_limits(
     log: FaultLog,
     resting: Flows | None = None,
 ) -> tuple[list[dict[str, Any]], float]:
-    """Log every harm done. Returns what is relieved, and the sum of what is left outside.
+    """Log a fault for each harm that storage does, and give the `relief` and `excess` of `Audit`.
 
     `resting` is the day if the fleet rests from a takeover on. What live controls then do is the
     past's doing, and no fault of the new plan.
@@ -92,6 +92,11 @@ def check_limits(
         outside = np.maximum(limit.outside(limit.gauges.after), 0)
         excess += outside[~np.isnan(limit.gauges.before)].sum() / limit.tolerance
     return relief, float(excess)
+
+
+def broken_limits(case: Inputs, flow: PowerFlow, before: Flows) -> list[dict[str, Any]]:
+    """A row of `Audit.relief` for each element that is outside a limit without storage."""
+    return check_limits(case, flow, before, before, FaultLog(case.timeline))[0]
 
 
 def _check_no_harm(limit: Limit, log: FaultLog) -> None:

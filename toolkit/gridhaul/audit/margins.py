@@ -6,8 +6,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from gridhaul.audit.faults import Fault
 from gridhaul.common.wording import margin_day
 from gridhaul.feeder import DivergedError
@@ -30,19 +28,23 @@ class MarginDay:
 
 
 def margin_days(case: Case) -> tuple[MarginDay, ...]:
-    """The heavy day and the light one. None if there is no margin for load or generation."""
+    """A day for each pair of `margin_factors`, solved without storage."""
+    return tuple(_day(case, *factors) for factors in margin_factors(case))
+
+
+def margin_factors(case: Case) -> tuple[tuple[float, float], ...]:
+    """The factors on load and on generation of the heavy day and the light one, if any."""
     load, generation = case.margins.load, case.margins.generation
     if not load and not generation:
         return ()
-    return _day(case, 1 + load, 1 - generation), _day(case, 1 - load, 1 + generation)
+    return (1 + load, 1 - generation), (1 - load, 1 + generation)
 
 
 def _day(case: Case, load_factor: float, generation_factor: float) -> MarginDay:
     case = replace(case, day_loads=scaled_day(case.day_loads, load_factor, generation_factor))
-    nothing = np.zeros((case.timeline.steps, len(case.stations)))
     try:
         flow = case.power_flow()
-        before = flow.solve(np.arange(case.timeline.steps), nothing, nothing)
+        before = case.solve_without_storage(flow)
     except DivergedError as error:
         day = margin_day(load_factor, generation_factor)
         raise DivergedError(f"`margins` asks for a day with {day}. {error}", error.steps) from None
@@ -65,16 +67,10 @@ def _covers(fault: Fault, part: Fault) -> bool:
 
 def day_report(day: MarginDay, after: Flows, relief: list[dict[str, Any]]) -> dict[str, Any]:
     """The day's row of a summary's `margin_days`."""
-    report: dict[str, Any] = {
+    return {
         "load_factor": day.load_factor,
         "generation_factor": day.generation_factor,
+        **after.extremes(),
+        **{f"{key}_without_storage": value for key, value in day.before.extremes().items()},
+        "relief": relief,
     }
-    for ending, flows in (("", after), ("_without_storage", day.before)):
-        for key, pick, readings in (
-            ("voltage_min_pu", np.fmin, flows.voltage_pu),
-            ("voltage_max_pu", np.fmax, flows.voltage_pu),
-            ("loading_max_percent", np.fmax, abs(flows.loading_percent)),
-        ):
-            value = float(pick.reduce(readings, axis=None, initial=np.nan))
-            report[key + ending] = value if np.isfinite(value) else None
-    return report | {"relief": relief}

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -42,7 +42,9 @@ class Audit:
     jobs: list[dict[str, Any]]
     served_kw: np.ndarray  # [job, step]
     relief: list[dict[str, Any]]  # each element that is outside a limit without storage
-    excess: float  # all that is outside a limit with storage, in tolerances, margin days too
+    # With storage, the sum of how far each reading is past its limit, in tolerances. The margin
+    # days count too.
+    excess: float
     notes: tuple[Note, ...] = ()  # what the power flow has to say, such as controls that hunt
     islands_before: IslandDay | None = None  # None without outages
     islands_after: IslandDay | None = None
@@ -76,8 +78,8 @@ def audit(
 ) -> Audit:
     """Replay `schedule` in AC, check every rule and price the day.
 
-    `flow` saves building the case's power flow again, `before` solving its day without storage,
-    and `margins` making its `margin_days`, on which only the feeder's limits are checked.
+    To save time, pass the case's `flow`, its day without storage as `before`, and its
+    `margin_days` as `margins`, if you have them. On those, only the feeder's limits are checked.
     With `fleet_state`, rules are checked from its step on, and the ledger still covers the whole
     day. `soc_kwh` holds the charge levels that the schedule's author states, indexed [unit, step],
     to be checked too. `backup_only` is what the islands do without storage; by default, nothing.
@@ -101,12 +103,8 @@ def audit(
         flow = case.power_flow()
     if before is None:
         # A feeder that diverges on its own is bad input, and raises.
-        nothing = np.zeros((case.timeline.steps, len(case.stations)))
-        before = flow.solve(np.arange(case.timeline.steps), nothing, nothing)
-    loaded = flow.under(*schedule.injections(len(case.stations)))
-    after = _solve_with_storage(case, schedule, loaded, before, log)
-    resting = _rest_from_takeover(case, schedule, flow, log.first_step)
-    relief, excess = check_limits(case, flow, before, after, log, resting)
+        before = case.solve_without_storage(flow)
+    loaded, after, relief, excess = _replay_feeder(case, schedule, flow, before, log)
     unaided, aided = replay_storm(case, schedule, backup_only, (flow, loaded), fleet_state, log)
     notes = [*flow.notes, *loaded.notes]
     if unaided and aided:
@@ -117,10 +115,11 @@ def audit(
     operations = flow.operations, loaded.operations
     faults, at_margins = list(log.faults()), []
     for day in margin_days(case) if margins is None else margins:
-        found, outside, report = _at_margin(day, schedule, log.first_step)
-        faults += own_faults(day, found, log.faults())
-        excess += outside
-        at_margins.append(report)
+        own_log = FaultLog(case.timeline, log.first_step)
+        replayed = _replay_feeder(day.case, schedule, day.flow, day.before, own_log)
+        faults += own_faults(day, own_log.faults(), log.faults())
+        excess += replayed.excess
+        at_margins.append(day_report(day, replayed.after, replayed.relief))
     return Audit(
         faults=tuple(sorted(faults, key=lambda fault: fault.step)),
         ledger=keep_ledger(
@@ -143,16 +142,21 @@ def audit(
     )
 
 
-def _at_margin(
-    day: MarginDay, schedule: Schedule, first_step: int
-) -> tuple[tuple[Fault, ...], float, dict[str, Any]]:
-    """The feeder's faults on a margin day, all that is outside a limit then, and its report."""
-    log = FaultLog(day.case.timeline, first_step)
-    loaded = day.flow.under(*schedule.injections(len(day.case.stations)))
-    after = _solve_with_storage(day.case, schedule, loaded, day.before, log)
-    resting = _rest_from_takeover(day.case, schedule, day.flow, log.first_step)
-    relief, excess = check_limits(day.case, day.flow, day.before, after, log, resting)
-    return log.faults(), excess, day_report(day, after, relief)
+class _FeederDay(NamedTuple):
+    loaded: PowerFlow  # with the controls where the schedule takes them
+    after: Flows
+    relief: list[dict[str, Any]]
+    excess: float
+
+
+def _replay_feeder(
+    case: Case, schedule: Schedule, flow: PowerFlow, before: Flows, log: FaultLog
+) -> _FeederDay:
+    """Solve the day with the schedule's power, and check the feeder's limits."""
+    loaded = flow.under(*schedule.injections(len(case.stations)))
+    after = _solve_with_storage(case, schedule, loaded, before, log)
+    resting = _rest_from_takeover(case, schedule, flow, log.first_step)
+    return _FeederDay(loaded, after, *check_limits(case, flow, before, after, log, resting))
 
 
 def _check_units(
@@ -181,7 +185,7 @@ def _check_units(
 def _rest_from_takeover(
     case: Case, schedule: Schedule, flow: PowerFlow, first_step: int
 ) -> Flows | None:
-    """The day of the past's power alone, where live controls remember it."""
+    """The day if the fleet rests from the takeover on. Only live controls remember the past."""
     if case.controls != "live" or first_step == 0:
         return None
     steps = np.arange(case.timeline.steps)

@@ -8,6 +8,7 @@ import numpy as np
 
 from gridhaul.audit.faults import FaultLog
 from gridhaul.audit.tolerances import POWER_KW
+from gridhaul.common.wording import counted
 from gridhaul.schedule import NO_JOB, Schedule
 
 if TYPE_CHECKING:
@@ -19,7 +20,7 @@ def check_station(case: Case, schedule: Schedule, index: int, log: FaultLog) -> 
     station = case.stations[index]
     here = schedule.station == index
     if station.bays is not None:
-        bays = "1 bay" if station.bays == 1 else f"{station.bays} bays"
+        bays = counted(station.bays, "bay")
         log.add_runs(
             "bays",
             None,

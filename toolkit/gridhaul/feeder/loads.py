@@ -8,10 +8,10 @@ import numpy as np
 from gridhaul.common.timeline import Timeline
 from gridhaul.common.wording import listing
 from gridhaul.errors import InputError
-from gridhaul.feeder.balanced.time_tables import apply_time_tables
 from gridhaul.feeder.load_shapes import apply_shapes
 from gridhaul.feeder.network import DayLoads, Network
 from gridhaul.feeder.profiles import Profiles, apply_table
+from gridhaul.feeder.time_tables import apply_time_tables
 from gridhaul.notes import Notes
 from gridhaul.scenario.schema.feeder import Feeder, Generator
 from gridhaul.scenario.series import read_series

@@ -48,6 +48,15 @@ class Flows:
             through_kw=np.zeros((flows, branches)),
         )
 
+    def extremes(self) -> dict[str, float | None]:
+        """The lowest and highest voltage and the highest loading. None if nothing has a reading."""
+        found = {
+            "voltage_min_pu": np.fmin.reduce(self.voltage_pu, None, initial=np.nan),
+            "voltage_max_pu": np.fmax.reduce(self.voltage_pu, None, initial=np.nan),
+            "loading_max_percent": np.fmax.reduce(abs(self.loading_percent), None, initial=np.nan),
+        }
+        return {key: float(value) if np.isfinite(value) else None for key, value in found.items()}
+
 
 class Operations(NamedTuple):
     """The single steps that regulators' taps and capacitor banks make in a day."""

@@ -1,7 +1,6 @@
 """Reads a feeder in any of its formats."""
 
 import json
-from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
@@ -56,19 +55,27 @@ def feeder_files(path: Path) -> set[Path]:
 def _read_tables(path: Path, spec: Feeder, notes: Notes) -> Tables:
     if not path.is_dir():
         require_file(path)
-    reader = _plain if path.is_dir() else _READERS.get(path.suffix.lower(), _unknown)
+    suffix = path.suffix.lower()
     try:
-        return reader(path, spec, notes)
+        if path.is_dir() or suffix in (".xlsx", ".gpkg"):
+            return read_plain_tables(path, notes, spec.options)
+        if suffix in (".json", ".m"):
+            text = decode(read_bytes(path), path.name, notes, spec.encoding)
+            if suffix == ".m":
+                return matpower_tables(text, path.name, notes)
+            return _json_tables(text, path, notes)
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror or error}.") from None
+    refuse_foreign(path)
+    raise InputError(
+        f"{path.name} is not in a known feeder format. Name a pandapower or power-grid-model "
+        "(.json), OpenDSS (.dss) or MATPOWER (.m) file, or plain tables: a folder of CSV files, an "
+        ".xlsx or a .gpkg. Unpack a zip file first. The manual's page on feeders says how to "
+        "convert other formats."
+    )
 
 
-def _plain(path: Path, spec: Feeder, notes: Notes) -> Tables:
-    return read_plain_tables(path, notes, spec.options)
-
-
-def _json(path: Path, spec: Feeder, notes: Notes) -> Tables:
-    text = _text(path, spec, notes)
+def _json_tables(text: str, path: Path, notes: Notes) -> Tables:
     try:
         document = json.loads(text)
     except (ValueError, RecursionError) as error:
@@ -79,29 +86,3 @@ def _json(path: Path, spec: Feeder, notes: Notes) -> Tables:
     if is_pgm(document):
         return pgm_tables(document, path.name, notes)
     return net_tables(decode_net(document, path), path.name, notes)
-
-
-def _matpower(path: Path, spec: Feeder, notes: Notes) -> Tables:
-    return matpower_tables(_text(path, spec, notes), path.name, notes)
-
-
-def _unknown(path: Path, spec: Feeder, notes: Notes) -> Tables:
-    refuse_foreign(path)
-    raise InputError(
-        f"{path.name} is not in a known feeder format. Name a pandapower or power-grid-model "
-        "(.json), OpenDSS (.dss) or MATPOWER (.m) file, or plain tables: a folder of CSV files, an "
-        ".xlsx or a .gpkg. Unpack a zip file first. The manual's page on feeders says how to "
-        "convert other formats."
-    )
-
-
-def _text(path: Path, spec: Feeder, notes: Notes) -> str:
-    return decode(read_bytes(path), path.name, notes, spec.encoding)
-
-
-_READERS: dict[str, Callable[[Path, Feeder, Notes], Tables]] = {
-    ".json": _json,
-    ".m": _matpower,
-    ".xlsx": _plain,
-    ".gpkg": _plain,
-}

@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from gridhaul.audit.faults import FaultLog
-from gridhaul.audit.limits import check_limits
+from gridhaul.audit.limits import broken_limits
 from gridhaul.case import Case, Inputs, find_trips, read_inputs
 from gridhaul.feeder import DivergedError, snapshot
 from gridhaul.inspection.islands import island_report, warn_of_islands
@@ -129,7 +128,8 @@ def inspect(scenario: Scenario) -> Inspection:
     traffic = inputs.router.traffic
     closes = (traffic.speed_kph[traffic.normal_kph > 0] == 0).any()
     if closes or inputs.router.has_unheeded_tags or inputs.storm:
-        inputs = find_trips(inputs)  # only the trips can show whom these concern
+        # Finding every trip is slow, but only that shows which stations these things affect.
+        inputs = find_trips(inputs)
     notes = Notes(list(inputs.notes))
     log.info("Running the day without storage")
     day = _day_without_storage(inputs, notes)
@@ -212,10 +212,9 @@ def _loss_as_filed_kw(inputs: Inputs, notes: Notes) -> float | None:
 def _day_without_storage(inputs: Inputs, notes: Notes) -> dict[str, Any] | None:
     """The feeder's day on its own, or None if it cannot be solved."""
     timeline = inputs.timeline
-    no_power = np.zeros((timeline.steps, len(inputs.stations)))
     try:
         flow = inputs.power_flow()
-        flows = flow.solve(np.arange(timeline.steps), no_power, no_power)
+        flows = inputs.solve_without_storage(flow)
     except DivergedError as error:
         # The rest of the report is what helps to find the cause, so this does not end it.
         notes.warn(f"This scenario cannot be planned. {error}")
@@ -235,21 +234,13 @@ def _day_without_storage(inputs: Inputs, notes: Notes) -> dict[str, Any] | None:
         "loss_kwh": loss_kwh,
         "source_min_kw": float(flows.source_kw.min()),
         "source_max_kw": float(flows.source_kw.max()),
-        "voltage_min_pu": _extreme(np.fmin, flows.voltage_pu),
-        "voltage_max_pu": _extreme(np.fmax, flows.voltage_pu),
-        "loading_max_percent": _extreme(np.fmax, abs(flows.loading_percent)),
+        **flows.extremes(),
     }
-
-
-def _extreme(pick: np.ufunc, readings: np.ndarray) -> float | None:
-    """Of what has a source. None if nothing has."""
-    value = float(pick.reduce(readings, axis=None, initial=np.nan))
-    return None if np.isnan(value) else value
 
 
 def _warn_of_limits(inputs: Inputs, flow: PowerFlow, flows: Flows, notes: Notes) -> None:
     """One warning for each kind of limit that is broken before any truck comes."""
-    relief, _ = check_limits(inputs, flow, flows, flows, FaultLog(inputs.timeline, 0))
+    broken = broken_limits(inputs, flow, flows)
     outlook = (
         "The plan will relieve this as far as the fleet can."
         if inputs.limits.relieve
@@ -260,7 +251,7 @@ def _warn_of_limits(inputs: Inputs, flow: PowerFlow, flows: Flows, notes: Notes)
         ("overvoltage", "bus", "over", "{:.3f} pu"),
         ("overload", "branch", "over", "{:.0f}%"),
     ):
-        rows = [row for row in relief if row["kind"] == kind]
+        rows = [row for row in broken if row["kind"] == kind]
         if rows:
             worst = rows[0]
             others = f", and {len(rows) - 1} more likewise" if len(rows) > 1 else ""

@@ -112,13 +112,11 @@ def _island_table(summary: dict[str, Any]) -> list[str]:
         ("Island", "From", "To", "Buses", "Peak kW", "kWh", "Cut off by", "Can be lit from")
     ]
     for island in summary["islands"]:
+        span = (pd.Timestamp(island[key]).tz_convert(start.tz) for key in ("start", "end"))
         rows.append(
             (
                 island["name"],
-                *(
-                    clock(pd.Timestamp(island[key]).tz_convert(start.tz))
-                    for key in ("start", "end")
-                ),
+                *map(clock, span),
                 f"{island['buses']:,}",
                 f"{island['peak_kw']:,.0f}",
                 f"{island['demand_kwh']:,.0f}",

@@ -80,9 +80,10 @@ def check(scenario: Scenario, plan: Plan | pd.DataFrame | str | Path) -> Check:
         >>> gh.check(scenario.replace({"units.U1.power_kw": 10}), plan).valid
         False
     """
-    stated = locate(plan)[1]
+    given = locate(plan)
+    stated = given.summary
     case, notes = prepare_as_planned(scenario, stated), Notes()
-    _, result = replay(case, plan, notes)
+    _, result = replay(case, given, notes)
     warn_notes([*case.notes, *notes.items, *result.notes])
 
     summary = {

@@ -5,7 +5,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -16,8 +16,8 @@ from gridhaul.errors import InputError
 from gridhaul.feeder.storm.outages import PastOutages
 from gridhaul.notes import Notes
 from gridhaul.operations.dispatch_table import DispatchTable, read_dispatch
-from gridhaul.operations.fleet_state import read_record
 from gridhaul.operations.island_tables import IslandTables, with_islands
+from gridhaul.operations.takeover_record import read_record
 from gridhaul.output.plan import Plan
 from gridhaul.planner.islands.unaided import best_backup_only
 from gridhaul.scenario import Scenario
@@ -25,45 +25,42 @@ from gridhaul.scenario.schema.storm import Outage
 from gridhaul.schedule import Schedule
 
 
-def locate(plan: Plan | pd.DataFrame | str | Path) -> tuple[Path | pd.DataFrame, dict[str, Any]]:
-    """The dispatch table, and the summary that goes with it if there is one."""
+class GivenPlan(NamedTuple):
+    """A dispatch table, and whatever came with it."""
+
+    dispatch: Path | pd.DataFrame
+    summary: dict[str, Any]  # empty for a bare table. One from a file may hold anything.
+    islands: IslandTables = IslandTables()
+
+
+def locate(plan: Plan | pd.DataFrame | str | Path) -> GivenPlan:
+    """The parts of a plan. Those that go with a file called dispatch.csv lie beside it."""
     if isinstance(plan, Plan):
-        return plan.dispatch, dict(plan.summary)
+        tables = (plan.served, plan.generators) if plan.summary["outages"] else ()
+        return GivenPlan(plan.dispatch, dict(plan.summary), IslandTables(*tables))
     if not isinstance(plan, str | Path):
-        return plan, {}
+        return GivenPlan(plan, {})
     path = Path(plan).expanduser()
     recover(path)
     table = path / "dispatch.csv" if path.is_dir() else path
     if not table.is_file():
         raise InputError(f"There is no {table}. Give a plan folder, or a dispatch table's file.")
+    if table.name != "dispatch.csv":
+        return GivenPlan(table, {})
     summary = table.with_name("summary.json")
-    if table.name == "dispatch.csv" and summary.is_file():
-        return table, _read_summary(summary)
-    return table, {}
-
-
-def locate_islands(plan: Plan | pd.DataFrame | str | Path) -> IslandTables:
-    """The tables of a plan's islands. Those of a dispatch.csv lie beside it."""
-    if isinstance(plan, Plan):
-        return (
-            IslandTables(plan.served, plan.generators)
-            if plan.summary["outages"]
-            else IslandTables()
-        )
-    table = locate(plan)[0]
-    if not isinstance(table, Path) or table.name != "dispatch.csv":
-        return IslandTables()
     files = (table.with_name(f"{name}.csv") for name in IslandTables._fields)
-    return IslandTables(*(file if file.is_file() else None for file in files))
+    islands = IslandTables(*(file if file.is_file() else None for file in files))
+    return GivenPlan(table, _read_summary(summary) if summary.is_file() else {}, islands)
 
 
 def prepare_as_planned(
     scenario: Scenario, stated: Mapping[str, Any], takeover: int | None = None
 ) -> Case:
-    """The case under the rule for controls that a plan was made with, unless the scenario has one.
+    """The scenario's case, with what it must inherit from the plan whose summary is `stated`.
 
-    `stated` is the plan's summary. Controls were always held in format version 1. Before the
-    step `takeover`, or that of the plan's own, the outages are those that the plan had.
+    If the plan was made with its controls held, as all of format version 1 were, they stay held
+    unless the scenario says otherwise. Before the step `takeover`, which by default is the plan's
+    own takeover, the outages are those that the plan had.
     """
     case = prepare(scenario, past=_past_outages(scenario, stated, takeover))
     was_held = stated.get("controls") == "held" or stated.get("format_version") == 1
@@ -72,16 +69,14 @@ def prepare_as_planned(
     return case
 
 
-def replay(
-    case: Case, plan: Plan | pd.DataFrame | str | Path, notes: Notes
-) -> tuple[Schedule, Audit]:
+def replay(case: Case, given: GivenPlan, notes: Notes) -> tuple[Schedule, Audit]:
     """A plan's schedule and its audit, from the takeover on if its summary has one."""
-    table, stated = locate(plan)
+    stated = given.summary
     _require_same_steps(case, stated)
     case = replace(case, planned_travel_margin=_travel_margin(stated))
-    dispatch = read_dispatch(table, case, notes)
+    dispatch = read_dispatch(given.dispatch, case, notes)
     _require_every_unit(case, dispatch)
-    schedule = with_islands(case, dispatch.schedule, locate_islands(plan), notes)
+    schedule = with_islands(case, dispatch.schedule, given.islands, notes)
     dispatch = replace(dispatch, schedule=schedule)
     record = stated.get("replanned")
     fleet_state = read_record(case, record, dispatch) if record else None

@@ -126,7 +126,11 @@ def _warn_of_unused(table: Table, unused: np.ndarray, what: str, notes: Notes) -
 def _with_loads_assumed(
     case: Case, storm: Storm, schedule: Schedule, dispatch: IslandDispatch
 ) -> Schedule:
-    """`dispatch` is the schedule's own, and is filled in."""
+    """Share out what the sources give, less the loss, among the loads in order of their value.
+
+    `dispatch` is the schedule's own, and is filled in. The loss depends on what is served, so this
+    takes a few rounds. The formers' kvar are then set to balance, and all kW stay as stated.
+    """
     flow = case.power_flow().under(*schedule.injections(len(case.stations)))
     assert isinstance(flow, SwitchedFlow)
     loads = storm.loads

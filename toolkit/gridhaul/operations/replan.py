@@ -19,15 +19,13 @@ from gridhaul.common.timeline import Timeline
 from gridhaul.errors import InputError
 from gridhaul.notes import Notes, warn_notes
 from gridhaul.operations.dispatch_table import no_such_name
-from gridhaul.operations.fleet_state import fleet_state_at, write_record
-from gridhaul.operations.given_plan import locate, prepare_as_planned, replay
+from gridhaul.operations.fleet_state import fleet_state_at
+from gridhaul.operations.given_plan import GivenPlan, locate, prepare_as_planned, replay
+from gridhaul.operations.takeover_record import write_record
 from gridhaul.output import Plan, build_plan, read_plan
 from gridhaul.planner import Options, solve_and_price_margins, to_plan
 
 if TYPE_CHECKING:
-    import pandas as pd
-
-    from gridhaul.common.timeline import Timeline
     from gridhaul.scenario import Scenario
     from gridhaul.schedule import FleetState
 
@@ -90,8 +88,9 @@ def replan(
         _require_same_day(saved.timeline, scenario.timeline)
     step = replan_step(at, scenario.timeline, notes)
 
-    case = prepare_as_planned(scenario, locate(saved or plan)[1], step)
-    earlier = saved or _plan_of_table(case, plan, step, notes)
+    given = locate(saved or plan)
+    case = prepare_as_planned(scenario, given.summary, step)
+    earlier = saved or _plan_of_table(case, given, step, notes)
     _require_later(earlier, step)
     levels = soc_kwh or {}
     measured_kwh = dict(zip(_unit_names(case, levels), levels.values(), strict=True))
@@ -116,12 +115,9 @@ def _saved_plan(plan: Plan | pd.DataFrame | str | Path) -> Plan | None:
     return plan if isinstance(plan, Plan) else None
 
 
-def _plan_of_table(
-    case: Case, source: Plan | pd.DataFrame | str | Path, step: int, notes: Notes
-) -> Plan:
+def _plan_of_table(case: Case, given: GivenPlan, step: int, notes: Notes) -> Plan:
     """A table has no record of its trips, so they and the charge levels are those of a replay."""
-    stated = locate(source)[1]
-    schedule, audit = replay(case, source, notes)
+    schedule, audit = replay(case, given, notes)
     if any(fault.rule == "soc_balance" for fault in audit.faults):
         notes.warn(
             "The table's soc_kwh does not follow from its power, and is left out. "
@@ -136,7 +132,7 @@ def _plan_of_table(
     plan = build_plan(
         case, schedule, audit, method="", status="finished", lower_bound=None, gap=None, seconds=0
     )
-    return replace(plan, summary=plan.summary | {"replanned": stated.get("replanned")})
+    return replace(plan, summary=plan.summary | {"replanned": given.summary.get("replanned")})
 
 
 def _require_same_day(planned: Timeline, timeline: Timeline) -> None:

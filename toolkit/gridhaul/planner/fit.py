@@ -28,9 +28,7 @@ class Fitter:
         self.case, self.fixed = case, fixed
         self.flow: PowerFlow = case.power_flow()
         self.batteries = batteries_of(case, fixed)
-        steps, stations = case.timeline.steps, len(case.stations)
-        nothing = np.zeros((steps, stations))
-        self.before = self.flow.solve(np.arange(steps), nothing, nothing)
+        self.before = case.solve_without_storage(self.flow)
         self.margin_days = margin_days(case)
         days = [(self.flow, self.before), *((day.flow, day.before) for day in self.margin_days)]
         self._models = [self._day_model(flow, before, every_row) for flow, before in days]

@@ -269,8 +269,7 @@ def like_days(days: list[DayCurves], count: int) -> list[list[int]]:
 def _workable(scenario: Scenario, offset: int, cache: Cache) -> Case | None:
     try:
         case = find_trips(read_inputs(on_day(scenario, offset), cache=cache), cache=cache)
-        nothing = np.zeros((case.timeline.steps, len(case.stations)))
-        case.power_flow().solve(np.arange(case.timeline.steps), nothing, nothing)
+        case.solve_without_storage(case.power_flow())
     except InputError:
         return None
     return case

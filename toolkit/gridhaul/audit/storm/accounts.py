@@ -27,9 +27,8 @@ _NO_ISLANDS = {
 def served_share(storm: Storm, day: IslandDay) -> np.ndarray:
     """[load, step]: what each really gets. One that asks for nothing is on if its island is."""
     asks = storm.loads.demand_kva.T != 0
-    return np.where(asks, day.dispatch.served_share.clip(0, 1), 1) * lit_at(
-        day.is_lit, storm.loads.island
-    )
+    is_lit = lit_at(day.is_lit, storm.loads.island)
+    return np.where(asks, day.dispatch.served_share.clip(0, 1), 1) * is_lit
 
 
 def island_accounts(case: Case, day: IslandDay | None) -> dict[str, float]:
@@ -43,12 +42,11 @@ def island_accounts(case: Case, day: IslandDay | None) -> dict[str, float]:
     unserved_kwh = (lost_hours * np.maximum(loads.demand_kva.real.T, 0)).sum(axis=1)
     backup_kwh = day.dispatch.generator_kw.sum(axis=1) * generators.is_backup * step_hours
     customers = loads.customers
+    customer_hours = math.nan if customers is None else lost_hours.sum(axis=1) @ customers
     return {
         "unserved_cost": unserved_kwh @ loads.value_per_kwh,
         "unserved_kwh": unserved_kwh.sum(),
         "fuel_cost": backup_kwh @ generators.cost_per_kwh,
         "backup_kwh": backup_kwh.sum(),
-        "customer_hours_lost": math.nan
-        if customers is None
-        else lost_hours.sum(axis=1) @ customers,
+        "customer_hours_lost": customer_hours,
     }

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from gridhaul.audit.faults import FaultLog
+from gridhaul.audit.margins import margin_factors
 from gridhaul.audit.storm import sources
 from gridhaul.audit.storm.lit import Lit, lit_islands, solve_lit, without_units
 from gridhaul.audit.tolerances import BALANCE_KW, LOADING_PERCENT, POWER_KW, VOLTAGE_PU
@@ -57,24 +58,24 @@ def replay_storm(
     """The islands without storage and with it, on the `flows` of those two days."""
     if case.storm is None:
         return None, None
-    without = replay_backup_only(case, backup_only, flows[0])
+    without = _replay_backup_only(case, backup_only, flows[0])
     return without, _replay(case, schedule, flows[1], fleet_state, log)
 
 
-def replay_backup_only(case: Case, dispatch: IslandDispatch | None, flow: PowerFlow) -> IslandDay:
+def _replay_backup_only(case: Case, dispatch: IslandDispatch | None, flow: PowerFlow) -> IslandDay:
     """The islands with no unit in them. If `dispatch` breaks a rule they are dark, with a note."""
     log = FaultLog(case.timeline)
     day = _replay(case, without_units(case, dispatch), flow, None, log)
     if not (faults := log.faults()):
         return day
     text = f"The cost without storage leaves the backup generators off. With them, {faults[0]}"
-    return replace(replay_backup_only(case, None, flow), notes=(Note("warning", text),))
+    return replace(_replay_backup_only(case, None, flow), notes=(Note("warning", text),))
 
 
 def _replay(
     case: Case, schedule: Schedule, flow: PowerFlow, fleet_state: FleetState | None, log: FaultLog
 ) -> IslandDay:
-    """Check every rule of the islands, but those of the units' own batteries and inverters."""
+    """Check every rule of the islands, except those of the units' own batteries and inverters."""
     storm = case.storm
     assert storm is not None and isinstance(flow, SwitchedFlow)
     dispatch = sources.screen_dispatch(storm, schedule.islands, log)
@@ -103,13 +104,10 @@ def _replay(
 
 def _at_margins(case: Case, storm: Storm, lit: Lit) -> Iterator[tuple[str, Lit]]:
     """The same decisions with loads higher and variable generation lower, and the reverse."""
-    load, generation = case.margins.load, case.margins.generation
-    if not (load or generation):
-        return
     island = storm.islands[lit.island]
     share, fed_kva = from_points(lit.points, len(island.loads))
     varies = np.pad(~storm.generators.is_backup[island.generators], (0, len(island.stations)))
-    for load_factor, output_factor in ((1 + load, 1 - generation), (1 - load, 1 + generation)):
+    for load_factor, output_factor in margin_factors(case):
         points = to_points(share * load_factor, fed_kva * np.where(varies, output_factor, 1))
         words = f", with {margin_day(load_factor, output_factor)} (`margins`)"
         yield words, replace(lit, points=points)
@@ -160,7 +158,7 @@ class _Judge:
         )
 
     def check_limits(self) -> None:
-        """An island keeps the limits outright: dark, it would be inside them."""
+        """An island keeps the limits outright. It was dark, so there is no excess to inherit."""
         feeder, state = self._case.feeder, self.state
         limits = point_limits(self._case.limits, feeder, self._flow)
         buses = "bus " + feeder.buses["name"].to_numpy()[self._flow.node_bus]

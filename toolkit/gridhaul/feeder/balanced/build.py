@@ -26,13 +26,12 @@ def build_network(tables: Tables, notes: Notes) -> tuple[Network, Drawing]:
     kv, in_service = bus["vn_kv"].to_numpy(), bus["in_service"].to_numpy()
     names = _bus_names(tables, bus, notes)
 
-    ward = _in_service(tables, "xward", in_service)
-    weak = _in_service(tables, "weak_grid", in_service)
+    ward = tables.in_service("xward", in_service)
+    weak = tables.in_service("weak_grid", in_service)
     # Points inside elements are numbered after the buses: star points, wards, then weak grids.
-    ward_points = len(bus) + len(tables.frames.get("trafo3w", ())) + np.arange(len(ward))
-    point_count = len(bus) + len(tables.frames.get("trafo3w", ())) + len(ward)
-    weak_points = point_count + np.arange(len(weak))
-    point_count += len(weak)
+    first_ward = len(bus) + len(tables.frames.get("trafo3w", ()))
+    point_count = first_ward + len(ward) + len(weak)
+    ward_points, weak_points = np.split(np.arange(first_ward, point_count), [len(ward)])
     with np.errstate(all="ignore"):  # Elements out of service may have any values.
         branch = _concatenate(
             pi_sections.lines(tables, kv, in_service),
@@ -43,9 +42,9 @@ def build_network(tables: Tables, notes: Notes) -> tuple[Network, Drawing]:
             pi_sections.inner_impedances("xward", ward, kv, ward_points),
             pi_sections.inner_impedances("source", weak, kv, weak_points),
         )
-    gen = _in_service(tables, "gen", in_service)
+    gen = tables.in_service("gen", in_service)
     slack = flags(gen, "slack", False)
-    grid = _in_service(tables, "ext_grid", in_service)
+    grid = tables.in_service("ext_grid", in_service)
     layout = Layout(
         bus_count=len(bus),
         point_in_service=np.pad(in_service, (0, point_count - len(bus)), constant_values=True),
@@ -93,11 +92,6 @@ def build_network(tables: Tables, notes: Notes) -> tuple[Network, Drawing]:
     return network, _drawing(tables, bus)
 
 
-def _in_service(tables: Tables, kind: str, bus_in_service: np.ndarray) -> pd.DataFrame:
-    frame = tables.checked(kind)
-    return frame[frame["in_service"] & bus_in_service[frame["bus"]]]
-
-
 def _concatenate(*parts: Sections) -> Sections:
     names = [field.name for field in fields(Sections)]
     return Sections(*(np.concatenate([getattr(part, name) for part in parts]) for name in names))
@@ -137,7 +131,7 @@ def _sources(tables: Tables, kinds: list[pd.DataFrame], weak_points: np.ndarray)
 
 
 def _aliases(branch: Sections) -> np.ndarray:
-    """The names in the file. The three windings of a transformer share one."""
+    """The names in the file. A transformer's three windings share one, without " hv" and so on."""
     pairs = zip(branch.name, branch.label, strict=True)
     return np.array([name[:-3] if "winding" in label else name for name, label in pairs], object)
 
@@ -192,7 +186,7 @@ def _warn_of_dead_loads(
 ) -> None:
     if energised[bus_in_service].all():
         return
-    load = _in_service(tables, "load", bus_in_service)
+    load = tables.in_service("load", bus_in_service)
     dead = load[~energised[load["bus"]]]
     if len(dead):
         notes.warn(

@@ -50,7 +50,7 @@ class Circuit:
     ratio: np.ndarray
     rating: np.ndarray  # [section, end], current; NaN where there is none
     rated_by_power: np.ndarray  # [section], its loading is of apparent power, not of current
-    # Sections that are no part of the feeder, so that what they lose is not its loss.
+    # The inner impedances of weak grids and of extended wards. Their loss is not the feeder's.
     in_source: np.ndarray  # [section]
     in_ward: np.ndarray  # [section]
 
@@ -66,4 +66,14 @@ class Circuit:
     draw_load: np.ndarray  # its row in the feeder's loads, or -1
     draw_plant: np.ndarray  # its row in the feeder's plants, or -1
 
-    layout: Layout  # what it was made from, and can be switched anew from
+    layout: Layout  # what it was made from, which an outage switches anew
+
+    @property
+    def node_bus(self) -> np.ndarray:
+        """The energised buses, which are the nodes of `Flows`."""
+        return np.flatnonzero(self.bus_junction >= 0)
+
+    @property
+    def terminal_branch(self) -> np.ndarray:
+        """The branch of each section's end that has a rating, which is a terminal of `Flows`."""
+        return self.section_branch[np.nonzero(np.isfinite(self.rating))[0]]

@@ -8,18 +8,19 @@ import pandas as pd
 from gridhaul.common.names import unique_names
 from gridhaul.feeder.balanced.elements import Tables, column
 
+# How much of a load's active and reactive power is constant current, and constant impedance.
 SHARES = ("const_i_p_percent", "const_i_q_percent", "const_z_p_percent", "const_z_q_percent")
 
 
 def loads(tables: Tables, energised: np.ndarray) -> pd.DataFrame:
-    """Everything that `feeder.load` scales: name, bus, mva, customers and the voltage's shares."""
-    load = _live(tables, "load", energised)
+    """Everything that `feeder.load` scales: name, bus, mva, customers and the columns `SHARES`."""
+    load = tables.in_service("load", energised)
     for part in "pq":
         too_much = load[f"const_z_{part}_percent"] + load[f"const_i_{part}_percent"] > 100
         problem = "the constant-impedance and constant-current shares exceed 100 percent."
         tables.refuse("load", load, too_much, problem)
-    phased = _live(tables, "asymmetric_load", energised)
-    motor = _live(tables, "motor", energised)
+    phased = tables.in_service("asymmetric_load", energised)
+    motor = tables.in_service("motor", energised)
     tables.refuse("motor", motor, motor.cos_phi > 1, "cos_phi must not be more than 1.")
     motor_mw = motor.pn_mech_mw * motor.loading_percent / motor.efficiency_percent * motor.scaling
     result = _joined(
@@ -36,9 +37,9 @@ def loads(tables: Tables, energised: np.ndarray) -> pd.DataFrame:
 
 def plants(tables: Tables, energised: np.ndarray, gen: pd.DataFrame) -> pd.DataFrame:
     """The feeder's own generators and batteries: name, bus, and the mva that they feed in."""
-    static = _live(tables, "sgen", energised)
-    phased = _live(tables, "asymmetric_sgen", energised)
-    storage = _live(tables, "storage", energised)
+    static = tables.in_service("sgen", energised)
+    phased = tables.in_service("asymmetric_sgen", energised)
+    storage = tables.in_service("storage", energised)
     return _joined(
         sgen=(static, _scaled(static)),
         asymmetric_sgen=(phased, _all_phases(phased)),
@@ -57,7 +58,7 @@ def draws(
     impedance = mva.real * impedance_p + 1j * mva.imag * impedance_q
     rows = np.arange(len(load))
 
-    shunt = _live(tables, "shunt", energised)
+    shunt = tables.in_service("shunt", energised)
     if "step_dependency_table" in shunt:
         problem = "Gridhaul cannot solve a shunt with a step table. Enter its q_mvar instead."
         tables.refuse("shunt", shunt, shunt["step_dependency_table"].eq(True), problem)
@@ -71,7 +72,7 @@ def draws(
         (shunt, (shunt.p_mw + 1j * shunt.q_mvar) * shunt.step * off_rating, 2, -1, -1),
     ]
     for kind in ("ward", "xward"):
-        ward = _live(tables, kind, energised)
+        ward = tables.in_service(kind, energised)
         parts.append((ward, ward.ps_mw + 1j * ward.qs_mvar, 0, -1, -1))
         parts.append((ward, ward.pz_mw + 1j * ward.qz_mvar, 2, -1, -1))
     columns = [np.broadcast_arrays(frame["bus"], *values) for frame, *values in parts]
@@ -86,11 +87,6 @@ def phase_mva(frame: pd.DataFrame) -> np.ndarray:
     """[element, phase]: the complex power of asymmetric elements, before their scaling."""
     p_mw = frame[["p_a_mw", "p_b_mw", "p_c_mw"]].to_numpy()
     return p_mw + 1j * frame[["q_a_mvar", "q_b_mvar", "q_c_mvar"]].to_numpy()
-
-
-def _live(tables: Tables, kind: str, energised: np.ndarray) -> pd.DataFrame:
-    frame = tables.checked(kind)
-    return frame[frame["in_service"] & energised[frame["bus"]]] if len(frame) else frame
 
 
 def _scaled(frame: pd.DataFrame) -> pd.Series:

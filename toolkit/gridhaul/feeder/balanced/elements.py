@@ -152,6 +152,11 @@ class Tables:
             raise refusal(self.name, problems)
         return pd.DataFrame(columns, index=frame.index)
 
+    def in_service(self, kind: str, usable_buses: np.ndarray) -> pd.DataFrame:
+        """The checked elements that are in service, at the buses where `usable_buses` is true."""
+        frame = self.checked(kind)
+        return frame[frame["in_service"] & usable_buses[frame["bus"]]] if len(frame) else frame
+
     def bus_rows(self, labels: np.ndarray) -> np.ndarray:
         """The row of each bus label, or -1."""
         return rows_of(self.frames["bus"], labels)

@@ -46,10 +46,9 @@ class BalancedFlow:
     def __init__(self, circuit: Circuit, day_loads: DayLoads, station_buses: np.ndarray) -> None:
         self._circuit, self._day_loads = circuit, day_loads
         self._station_buses = station_buses
-        self.node_bus = np.flatnonzero(circuit.bus_junction >= 0)
+        self.node_bus, self.terminal_branch = circuit.node_bus, circuit.terminal_branch
         self.tap_step_pu = np.zeros(len(self.node_bus))
         self._rated = np.nonzero(np.isfinite(circuit.rating))  # section and end of each terminal
-        self.terminal_branch = circuit.section_branch[self._rated[0]]
 
         # The engine's loads are the circuit's draws, then generators, stations and held voltages.
         plugs = circuit.bus_junction[np.r_[day_loads.generator_bus, station_buses]]

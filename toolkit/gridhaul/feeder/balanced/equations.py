@@ -53,7 +53,7 @@ class Lineariser:
 
 
 def _wiring(circuit: Circuit, station_buses: np.ndarray) -> Wiring:
-    node_bus = np.flatnonzero(circuit.bus_junction >= 0)
+    node_bus = circuit.node_bus
     junction = circuit.bus_junction[node_bus]
     terminals = np.flatnonzero(np.isfinite(circuit.rating))
     sections = len(circuit.ends)

@@ -1,1 +1,1 @@
-"""Reads pandapower, MATPOWER and plain tables into the element tables of `balanced`."""
+"""Reads each balanced format into the element tables of `balanced`, and files of bus positions."""

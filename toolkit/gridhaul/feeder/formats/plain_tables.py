@@ -13,11 +13,12 @@ from gridhaul.common.names import NameIndex, as_text
 from gridhaul.common.wording import listing, refusal, suggest
 from gridhaul.errors import InputError
 from gridhaul.feeder.balanced.elements import BUS_COLUMNS, NUMBERS, Tables, column
-from gridhaul.feeder.coordinates import geopackage_layers, points_of, read_attributes
+from gridhaul.feeder.formats.layers import geopackage_layers, points_of, split_layer
 from gridhaul.feeder.formats.lists import refuse_foreign
 from gridhaul.feeder.formats.plain_columns import element_frame
 from gridhaul.feeder.network import check_buses
 from gridhaul.notes import Notes
+from gridhaul.readers.gis import read_layer
 from gridhaul.readers.options import TableOptions
 from gridhaul.readers.sheets import workbook_sheets
 from gridhaul.readers.table import Table, read_table
@@ -48,7 +49,7 @@ _RARE_FILES = (".txt", ".xls", ".ods")
 
 
 @dataclass(frozen=True, eq=False)
-class ElementSheet:
+class _Sheet:
     """One table, with the points of each row's geometry if it is a layer."""
 
     table: Table
@@ -58,7 +59,7 @@ class ElementSheet:
 
 def read_plain_tables(path: Path, notes: Notes, options: TableOptions) -> Tables:
     """The feeder in the folder, workbook or GeoPackage at `path`."""
-    sheets = open_sheets(path, notes, options)
+    sheets = _open_sheets(path, notes, options)
     check_buses(path.name, len(sheets["bus"].table))
     frames = {kind: element_frame(kind, sheet.table, notes) for kind, sheet in sheets.items()}
     bus = frames["bus"]
@@ -138,7 +139,7 @@ def _link(name: str, frames: dict[str, pd.DataFrame]) -> None:
         raise refusal(name, problems)
 
 
-def _fill_reactive_power(load: pd.DataFrame, sheet: ElementSheet, notes: Notes) -> None:
+def _fill_reactive_power(load: pd.DataFrame, sheet: _Sheet, notes: Notes) -> None:
     if "cos_phi" in load:
         if (wrong := (load.cos_phi <= 0) | (load.cos_phi > 1)).any():
             raise InputError(f"{listing(load['where'][wrong])}: cos_phi must be above 0, up to 1.")
@@ -173,7 +174,7 @@ def _fill_standard_types(name: str, kind: str, frame: pd.DataFrame) -> None:
 
 
 def _fill_taps(trafo: pd.DataFrame) -> None:
-    """A tap position counts without the columns that pandapower needs beside it."""
+    """Fill in the columns without which pandapower's rules would ignore a stated tap position."""
     trafo["tap_side"] = column(trafo, "tap_side", "hv")
     trafo["tap_neutral"] = column(trafo, "tap_neutral", 0.0)
     trafo["tap_changer_type"] = column(trafo, "tap_changer_type", "Ratio")
@@ -195,21 +196,19 @@ def _frequency_hz(name: str, frames: dict[str, pd.DataFrame], notes: Notes) -> f
     return 50.0
 
 
-def open_sheets(path: Path, notes: Notes, options: TableOptions) -> dict[str, ElementSheet]:
+def _open_sheets(path: Path, notes: Notes, options: TableOptions) -> dict[str, _Sheet]:
     """The tables at `path`, by pandapower's name for them."""
     if path.is_dir():
         found = _recognise(path, _table_files(path), lambda name: Path(name).stem, notes)
         return {
-            kind: ElementSheet(
-                read_table(path / name, notes, expect=_headers(kind), options=options)
-            )
+            kind: _Sheet(read_table(path / name, notes, expect=_headers(kind), options=options))
             for kind, name in found.items()
         }
     if path.suffix.lower() == ".gpkg":
         return _layers(path, _recognise(path, geopackage_layers(path), str, notes), notes)
     titles = [sheet.title for sheet in workbook_sheets(read_bytes(path), path.name)]
     return {
-        kind: ElementSheet(
+        kind: _Sheet(
             read_table(path, notes, expect=_headers(kind), options=replace(options, sheet=name))
         )
         for kind, name in _recognise(path, titles, str, notes).items()
@@ -222,7 +221,7 @@ def table_files(folder: Path) -> set[Path]:
 
 
 def _table_files(folder: Path) -> list[str]:
-    """A table saved in a rarer form is read or refused, unless it is there in a usual one too."""
+    """The folder's tables. One in a rare format counts only if none in a usual one has its name."""
     files = sorted(folder.iterdir())
     usual = [file for file in files if file.suffix.lower() in _TABLE_FILES]
     lacking = set(KINDS.values()) - {_kind_of(file.stem) for file in usual}
@@ -281,20 +280,21 @@ def _recognise(
     return found
 
 
-def _layers(path: Path, found: dict[str, str], notes: Notes) -> dict[str, ElementSheet]:
+def _layers(path: Path, found: dict[str, str], notes: Notes) -> dict[str, _Sheet]:
     """Each layer, with the lines' geometry in the buses' coordinate system."""
-    sheets: dict[str, ElementSheet] = {}
+    sheets: dict[str, _Sheet] = {}
     crs = None
     for kind in sorted(found, key=lambda kind: kind != "bus"):
-        table, geometry = read_attributes(path, found[kind], notes)
+        layer = found[kind]
+        table, geometry = split_layer(read_layer(path, layer, notes), path, layer, notes)
         if geometry is None or kind not in ("bus", "line"):
-            sheets[kind] = ElementSheet(table)
+            sheets[kind] = _Sheet(table)
             continue
         if kind == "bus":
             crs = geometry.crs
         elif crs and geometry.crs:
             geometry = geometry.to_crs(crs)
-        sheets[kind] = ElementSheet(
+        sheets[kind] = _Sheet(
             table, points_of(geometry, as_line=kind == "line"), crs and crs.to_string()
         )
     return sheets

@@ -7,7 +7,7 @@ import pandas as pd
 
 from gridhaul.common.wording import listing
 from gridhaul.errors import InputError
-from gridhaul.feeder.coordinates import match_positions
+from gridhaul.feeder.formats.positions import match_positions
 from gridhaul.feeder.network import Drawing, Network, check_buses
 from gridhaul.feeder.opendss.library import DSSException
 from gridhaul.feeder.opendss.model import Control, DssModel

@@ -71,8 +71,7 @@ class BalancedIsland:
         self._circuit, self._buses = circuit, buses
         self._p_factor, self._q_factor = p_factor, q_factor
         self._loads = p_factor.shape[1]
-        self.node_bus = np.flatnonzero(circuit.bus_junction >= 0)
-        self.terminal_branch = circuit.section_branch[np.nonzero(np.isfinite(circuit.rating))[0]]
+        self.node_bus, self.terminal_branch = circuit.node_bus, circuit.terminal_branch
 
     def solve(self, steps: np.ndarray, points: np.ndarray) -> IslandState:
         return self._solve(steps, points)[0]
@@ -95,7 +94,7 @@ class BalancedIsland:
     def _solve(
         self, steps: np.ndarray, points: np.ndarray
     ) -> tuple[IslandState, Equations, np.ndarray]:
-        """Also [flow, draw]: what each would take at the solved voltage, if served whole."""
+        """The flows, their equations, and the kVA [flow, draw] of each draw if it were served."""
         circuit, count = self._circuit, len(steps)
         share, fed_kva = from_points(points, self._loads)
         p_factor, q_factor = self._p_factor[steps], self._q_factor[steps]
@@ -110,9 +109,8 @@ class BalancedIsland:
             return np.column_stack([by_load, np.ones(count)])[:, circuit.draw_load]  # -1: a shunt
 
         volts = equations.volts.reshape(count, -1)
-        mva = circuit.draw_mva.real * by_draw(p_factor) + 1j * circuit.draw_mva.imag * by_draw(
-            q_factor
-        )
+        rated_mva = circuit.draw_mva
+        mva = rated_mva.real * by_draw(p_factor) + 1j * rated_mva.imag * by_draw(q_factor)
         drawn_kva = 1e3 * mva * abs(volts[:, circuit.draw_junction]) ** circuit.draw_exponent
         amps = (equations.amps @ equations.volts).reshape(count, -1)
         lost_kva = 1e3 * volts[:, circuit.ends.ravel()] * amps.conj()

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -22,7 +21,8 @@ class SwitchedModel:
         station_buses: Sequence[int],
         rules: Rules,
         reach: Reach,
-        **options: Any,
+        *,
+        every_row: bool = False,
     ) -> None:
         self._loss_kw, self._size = before.loss_kw, 2 * len(station_buses)
         self._models: list[tuple[Part, np.ndarray, DayModel]] = []
@@ -35,7 +35,7 @@ class SwitchedModel:
                     [station_buses[station] for station in part.stations],
                     own_rules(part, rules),
                     reach._replace(stations=reach.stations[entries]),
-                    **options,
+                    every_row=every_row,
                 )
                 self._models.append((part, entries, model))
         self.fits: dict[int, StepFit] = {}
@@ -61,6 +61,8 @@ class SwitchedModel:
             model.follow(by_steps[part.steps])
 
     def _widened(self, fit: StepFit, entries: np.ndarray) -> StepFit:
+        """A part's fit, with zeros for the stations that the part does not have."""
+
         def widened(values: np.ndarray) -> np.ndarray:
             whole = np.zeros((*values.shape[:-1], self._size), values.dtype)
             whole[..., entries] = values
@@ -77,6 +79,7 @@ class SwitchedModel:
 
 
 def own_rules(part: Part, rules: Rules) -> Rules:
+    """The whole feeder's rules, at the nodes and terminals that `part` has."""
     limits = replace(
         rules.limits,
         voltage_min_pu=rules.limits.voltage_min_pu[part.nodes],

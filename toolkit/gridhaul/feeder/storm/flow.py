@@ -37,7 +37,8 @@ class Part(NamedTuple):
 
     steps: range
     flow: PowerFlow  # its steps count from 0
-    stations: np.ndarray  # which of the whole feeder's it has
+    # Which of the whole feeder's stations, nodes and terminals it has.
+    stations: np.ndarray
     nodes: np.ndarray
     terminals: np.ndarray
 
@@ -115,11 +116,10 @@ class SwitchedFlow:
                 flows = part.flow.solve(steps[rows] - part.steps.start, p_kw[own], q_kvar[own])
             except DivergedError as error:
                 raise DivergedError(str(error), [part.steps[k] for k in error.steps]) from None
-            columns = {"voltage_pu": part.nodes, "loading_percent": part.terminals}
-            for name, values in vars(flows).items():
-                getattr(whole, name)[np.ix_(rows, columns[name]) if name in columns else rows] = (
-                    values
-                )
+            whole.voltage_pu[np.ix_(rows, part.nodes)] = flows.voltage_pu
+            whole.loading_percent[np.ix_(rows, part.terminals)] = flows.loading_percent
+            for name in ("loss_kw", "source_kw", "demand_kw", "through_kw"):
+                getattr(whole, name)[rows] = getattr(flows, name)
         return whole
 
     def linearise(
@@ -157,7 +157,7 @@ def _engine(storm: Storm, day_loads: DayLoads, live: bool) -> Engine:
 
 
 def _keys(owner: np.ndarray) -> pd.Index:
-    """Each point as one number: its bus or branch, and the how manyth of that one's it is."""
+    """Each node or terminal as one number, from its bus or branch and its place in that."""
     turn = pd.Series(owner).groupby(owner).cumcount().to_numpy()
     return pd.Index(owner.astype(np.int64) << 16 | turn)
 

@@ -70,16 +70,21 @@ class DssBoard:
         return closed & ~np.isin(branch, list(switching.out))
 
     def require_solvable(self, switching: Switching) -> None:
+        """Refuse a switching that leaves a bus joined to its section by only some of its phases."""
         section = self._joined_by(1, switching)
         for phases in (2, 3):
             as_filed, now = self._joined_by(phases, Switching()), self._joined_by(phases, switching)
             had = np.flatnonzero(as_filed == as_filed[-1])[::-1]  # the sources' point first
-            lost = had[now[had] != pd.Series(now[had]).groupby(section[had]).transform("first")]
+            first_in_section = pd.Series(now[had]).groupby(section[had]).transform("first")
+            lost = had[now[had] != first_in_section]
             if len(lost):
                 raise _single_phasing(self.network.buses["name"].iloc[lost[::-1]])
 
     def _joined_by(self, phases: int, switching: Switching) -> np.ndarray:
-        """Labels the buses, and a last point for all sources, by the ways of so many phases."""
+        """A label for each bus, which those share that are joined by at least so many phases.
+
+        One more label, the last, is that of the sources in service.
+        """
         links, count = self.links[self.conducts(switching)], len(self.network.buses)
         ends = np.sort(links[["first", "second"]].to_numpy(), axis=1)
         width = links["phases"].groupby(ends[:, 0] * count + ends[:, 1]).transform("sum").to_numpy()
@@ -88,12 +93,8 @@ class DssBoard:
         return components(count + 1, np.vstack([ends[width >= phases], supplies]))
 
     def plant_output_kva(self, day_loads: DayLoads, is_cut: np.ndarray, notes: Notes) -> np.ndarray:
-        idle = [
-            e.name
-            for kind in ("storage", "isource")
-            for e in self._of_kind(kind)
-            if is_cut[e.buses[0]]
-        ]
+        unusable = [*self._of_kind("storage"), *self._of_kind("isource")]
+        idle = [each.name for each in unusable if is_cut[each.buses[0]]]
         if idle:
             notes.warn(f"{self.network.name}: while they are cut off, {listing(idle)} stand idle.")
         plants, output_kva = self.network.plants, rated_output_kva(self.network, day_loads)
@@ -103,14 +104,13 @@ class DssBoard:
             return output_kva
         # What panels give also depends on their inverter and their temperature.
         session = Session(self.model.commands)
+        system = session.dss.PVsystems
         for step, commands in enumerate(plant_edits(self.model, self.network.shapes, day_loads)):
             for command in commands:
                 session.run(command)
             for plant in panels:
-                session.dss.PVsystems.Name(plants["name"].iloc[plant].partition(".")[2])
-                output_kva[step, plant] = (
-                    session.dss.PVsystems.kW() + 1j * session.dss.PVsystems.kvar()
-                )
+                system.Name(plants["name"].iloc[plant].partition(".")[2])
+                output_kva[step, plant] = system.kW() + 1j * system.kvar()
         return output_kva
 
     def section_model(
@@ -209,10 +209,8 @@ class DssBoard:
             for control in session.elements(kind):
                 named = ((key, session.ask(control, key).lower()) for key in keys)
                 watched = {name if "." in name else f"{key}.{name}" for key, name in named}
-                yield (
-                    control.lower(),
-                    watched | {n.replace("transformer.", "autotrans.") for n in watched},
-                )
+                watched |= {name.replace("transformer.", "autotrans.") for name in watched}
+                yield control.lower(), watched
 
     def _with_ties(self, network: Network, model: DssModel, session: Session) -> Network:
         """The feeder with its disabled branches as open ones, and with its loads' customers."""

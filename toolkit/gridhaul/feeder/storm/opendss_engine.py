@@ -41,7 +41,7 @@ class DssEngine:
             model = self._board.section_model(period.switching, period.live)
         edits = self._edits[steps.start : steps.stop]
         flow = DssFlow(model, edits, day_loads, buses, self._live, self._before(steps.start))
-        self._note(steps, flow)
+        self._after[steps.stop] = flow.last_positions
         return flow
 
     def under(
@@ -52,7 +52,7 @@ class DssEngine:
         for steps, flow, fed_kva in parts:
             assert isinstance(flow, DssFlow)
             loaded = flow.under(fed_kva.real, fed_kva.imag, other._before(steps.start))
-            other._note(steps, loaded)
+            other._after[steps.stop] = loaded.last_positions
             flows.append(loaded)
         return other, flows
 
@@ -62,11 +62,9 @@ class DssEngine:
         return DssIsland(self._circuits[island], former_bus, self._before(island.steps.start))
 
     def _before(self, step: int) -> Positions:
-        """A control that is cut off does not move, so its last position stands."""
+        """Where all controls stand before `step`. One that is cut off keeps its last position."""
+        # A capacitor has two commands, an edit and an open or close. Each names it in quotes.
         latest: dict[tuple[str, bool], str] = {}
         for positions in (self._first, *(p for stop, p in self._after.items() if stop <= step)):
             latest |= {(each.split('"')[1], each.startswith("edit")): each for each in positions}
         return tuple(latest.values())
-
-    def _note(self, steps: range, flow: DssFlow) -> None:
-        self._after[steps.stop] = flow.last_positions

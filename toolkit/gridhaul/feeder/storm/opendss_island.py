@@ -1,5 +1,6 @@
 """An unbalanced island in OpenDSS. A stiff voltage source forms it, since a Generator cannot."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -40,10 +41,8 @@ class IslandCircuit:
         self._demand_kva = storm.loads.demand_kva[:, island.loads]
         as_filed = DayLoads.as_filed(len(rows), 0)
         self._circuit = DayCircuit(model, as_filed, [], np.zeros(0, int))
-        plants = np.pad(
-            storm.generators.plant[island.generators], (0, len(island.stations)), constant_values=-1
-        )
-        plugs = [self._add_source(*source) for source in enumerate(zip(buses, plants, strict=True))]
+        plants = [*storm.generators.plant[island.generators], *[-1] * len(island.stations)]
+        plugs = [self._add_source(number, bus, plants[number]) for number, bus in enumerate(buses)]
         self._elements = [*model.load_index.tolist(), *plugs]
         self._circuit.start_afresh(1.0)
         self._terminals = model.conductors.terminals
@@ -61,14 +60,12 @@ class IslandCircuit:
             self._circuit.start_afresh(1.0)
 
     def solve(
-        self, steps: np.ndarray, points: np.ndarray, *, with_slopes: bool
-    ) -> tuple[IslandState, IslandSlopes | None]:
-        """See `IslandFlow`."""
+        self, steps: np.ndarray, points: np.ndarray, after_each: Callable[[], None] | None = None
+    ) -> IslandState:
+        """See `IslandFlow`. `after_each` is called while the circuit holds each flow's solution."""
         model, circuit, dss = self.model, self._circuit, self._circuit.session.dss
-        share, fed_kva = from_points(points, len(model.load_index))
-        share, fed_kva = (np.where(abs(each) < _TRACE, _TRACE, each) for each in (share, fed_kva))
-        matrix = circuit.current_matrix()
-        lack_kva, volts, currents, solved, failed = [], [], [], list[Solved](), []
+        share, fed_kva = self._traced(points)
+        lack_kva, volts, failed = [], [], []
         for row, step in enumerate(steps.tolist()):
             self._take(np.r_[share[row] * self._demand_kva[step], -fed_kva[row]])
             circuit.restart()
@@ -78,24 +75,38 @@ class IslandCircuit:
             dss.Circuit.SetActiveElement(_FORMER)
             lack_kva.append(-np.array(dss.CktElement.Powers()).view(complex)[:3])
             volts.append(circuit.session.voltages().copy())
-            if with_slopes:
-                currents.append(self._currents())
-                solved.append(self._lineariser.read(circuit.session, matrix))
+            if after_each:
+                after_each()
         if failed:
             raise DivergedError("An island's power flow has no solution.", failed)
-        amps = abs(matrix @ np.transpose(volts))[self._terminals].T
-        state = IslandState(
+        amps = abs(circuit.current_matrix() @ np.transpose(volts))[self._terminals].T
+        return IslandState(
             np.array(lack_kva),
             np.array([model.voltage_pu(each) for each in volts]),
             100 * amps / model.conductors.rating_a[self._terminals],
         )
-        if not with_slopes:
-            return state, None
-        legs = self._legs(np.array(currents), share, fed_kva)
-        dss.Circuit.SetActiveElement(_FORMER)
-        former = np.array(dss.CktElement.NodeRef()[:3]), 1 / (1j * self._ohms(self._former_bus))
+
+    def linearise(self, steps: np.ndarray, points: np.ndarray) -> IslandSlopes:
+        """See `IslandFlow`."""
+        session, matrix = self._circuit.session, self._circuit.current_matrix()
+        currents, solved = list[np.ndarray](), list[Solved]()
+
+        def read() -> None:
+            currents.append(self._currents())
+            solved.append(self._lineariser.read(session, matrix))
+
+        state = self.solve(steps, points, read)
+        legs = self._legs(np.array(currents), *self._traced(points))
+        session.dss.Circuit.SetActiveElement(_FORMER)
+        held = np.array(session.dss.CktElement.NodeRef()[:3])
+        former = held, 1 / (1j * self._ohms(self._former_bus))
         equations = self._lineariser.equations(solved)
-        return state, IslandSlopes(state, equations, legs, points.shape[1], former)
+        return IslandSlopes(state, equations, legs, points.shape[1], former)
+
+    def _traced(self, points: np.ndarray) -> list[np.ndarray]:
+        """The loads' shares and the sources' kVA, with `_TRACE` in place of 0."""
+        parts = from_points(points, len(self.model.load_index))
+        return [np.where(abs(part) < _TRACE, _TRACE, part) for part in parts]
 
     @cached_property
     def _lineariser(self) -> Lineariser:
@@ -128,9 +139,9 @@ class IslandCircuit:
             currents.extend(dss.CktElement.Currents())
         return np.array(currents).view(complex)
 
-    def _add_source(self, number: int, source: tuple[int, int]) -> int:
+    def _add_source(self, number: int, bus: int, plant: int) -> int:
         """A load of negative power. One in place of a plant is wired as that plant is."""
-        (bus, plant), session = source, self._circuit.session
+        session = self._circuit.session
         if plant < 0:
             return self._circuit.add_plug(number, bus)
         element = self._board.network.plants["name"].iloc[plant]
@@ -167,10 +178,8 @@ class DssIsland:
 
     def solve(self, steps: np.ndarray, points: np.ndarray) -> IslandState:
         self.circuit.set_up(self.former_bus, self.positions)
-        return self.circuit.solve(steps, points, with_slopes=False)[0]
+        return self.circuit.solve(steps, points)
 
     def linearise(self, steps: np.ndarray, points: np.ndarray) -> IslandSlopes:
         self.circuit.set_up(self.former_bus, self.positions)
-        slopes = self.circuit.solve(steps, points, with_slopes=True)[1]
-        assert slopes is not None
-        return slopes
+        return self.circuit.linearise(steps, points)

@@ -108,7 +108,7 @@ def warn_of_switching(
     for outage in outages:
         own = outage.switching
         during = [period for period in periods if outage.covers[period.steps.start]]
-        # One that a tie makes good at once is a load transfer, and plainly meant.
+        # Ties are left open here: an outage that a tie makes good is a load transfer, and is meant.
         untied = (find_sections(board, replace(p.switching, closed=frozenset())) for p in during)
         touched = outage_buses(board, own)
         if during and len(touched) and all((s.live | ~energised)[touched].all() for s in untied):
@@ -140,7 +140,7 @@ def _find_branch(board: Switchboard, branch: str | tuple[str, str]) -> np.ndarra
         rows = _named(board.devices, branch)
         if len(rows):
             return rows
-        hint = _hint(branch, board.devices, "branches")
+        hint = _hint(branch, board.devices)
         if branch in network.buses["name"].to_numpy():
             hint = ' That is a bus. Two buses go in a list of their own: [["5", "6"]].'
         raise InputError(f"the feeder has no line, transformer or switch {branch!r}.{hint}")
@@ -177,10 +177,10 @@ def _named(table: pd.DataFrame, name: str) -> np.ndarray:
     return np.flatnonzero(np.any(loose, axis=0))
 
 
-def _hint(name: str, table: pd.DataFrame, plural: str) -> str:
+def _hint(name: str, table: pd.DataFrame) -> str:
     if nearest := nearest_names(name, table["name"]) or nearest_names(name, table["alias"]):
         return f" Did you mean {' or '.join(map(repr, nearest))}?"
-    return f" Its {plural} are {listing(table['name'])}."
+    return f" Its branches are {listing(table['name'])}."
 
 
 def _note_devices(

@@ -74,7 +74,7 @@ def read_storm(
     _warn_of_voltage(scenario, notes)
 
     def island_at(buses: np.ndarray) -> np.ndarray:
-        """[step, bus among `buses`]"""
+        """[step, bus among `buses`]: the number of its island, or LIVE."""
         island = np.full((scenario.timeline.steps, len(buses)), LIVE)
         for number, cut in enumerate(cuts):
             island[cut.steps.start : cut.steps.stop, np.isin(buses, cut.buses)] = number
@@ -129,6 +129,7 @@ def _switchboard(network: Network) -> Switchboard:
 def _divide(
     board: Switchboard, outages: Sequence[FoundOutage]
 ) -> tuple[tuple[Period, ...], list[_Cut]]:
+    """The day's periods, and their islands. One whose buses and switches stay the same goes on."""
     network = board.network
     supplied = network.buses["energised"].to_numpy()
     first_bus = network.branches["from_bus"].to_numpy()

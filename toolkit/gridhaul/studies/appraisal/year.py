@@ -8,8 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from gridhaul.audit.faults import FaultLog
-from gridhaul.audit.limits import check_limits
+from gridhaul.audit.limits import broken_limits
 from gridhaul.case import Case, find_trips, prepare, read_inputs
 from gridhaul.common.cache import Cache
 from gridhaul.errors import InputError
@@ -159,13 +158,12 @@ class Year:
             first.feeder, scenario.feeder, scenario.generators, timeline, Notes()
         )
         case = replace(first, timeline=timeline, day_loads=scaled_day(loads, load_factor, 1.0))
-        nothing = np.zeros((timeline.steps, len(case.stations)))
         try:
             flow = case.power_flow()
-            flows = flow.solve(np.arange(timeline.steps), nothing, nothing)
+            flows = case.solve_without_storage(flow)
         except DivergedError:
             return Strain(solved=False)
-        outside, _ = check_limits(case, flow, flows, flows, FaultLog(timeline, 0))
+        outside = broken_limits(case, flow, flows)
         readings = (abs(flows.loading_percent), -flows.voltage_pu, flows.voltage_pu)
         extremes = (np.fmax.reduce(each, None, initial=-math.inf) for each in readings)
         return Strain(tuple(outside), tuple(extremes))

@@ -76,8 +76,7 @@ def _hosting(case: Case, buses: np.ndarray, unit: Battery) -> tuple[Hosting, np.
     """With the kW that the sources give in each step. Each switching has a network of its own."""
     flow, steps = case.power_flow(), case.timeline.steps
     rules, kva = feeder_rules(case, flow), complex(unit.power_kw, unit.most_kvar)
-    nothing = np.zeros((steps, len(case.stations)))
-    source_kw = flow.solve(np.arange(steps), nothing, nothing).source_kw
+    source_kw = case.solve_without_storage(flow).source_kw
     if not isinstance(flow, SwitchedFlow):
         return hosting(flow, len(case.stations), steps, rules, buses, kva), source_kw
     whole = Hosting.unknown(steps, len(buses))

@@ -14,7 +14,7 @@ import numpy as np
 from gridhaul.common.size_limits import MAX_OPENDSS_COMMANDS, MAX_TABLE_BYTES, check_size
 from gridhaul.common.wording import listing, quoted, refusal
 from gridhaul.errors import InputError
-from gridhaul.feeder.coordinates import Positions, bare_positions
+from gridhaul.feeder.formats.positions import Positions, bare_positions
 from gridhaul.feeder.opendss.script import syntax, values
 from gridhaul.feeder.opendss.script.syntax import Parameter, RefusedError
 from gridhaul.feeder.opendss.script.values import Values, checked, read_text
