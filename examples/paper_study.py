@@ -4,8 +4,8 @@
 
 The tables are printed as Markdown. The paper is S.-Y. Kwon, J.-Y. Park and Y.-J. Kim, "Optimal V2G
 and Route Scheduling of Mobile Energy Storage Devices Using a Linear Transit Model to Reduce
-Electricity and Transportation Energy Losses". Its curves are not available as numbers and ours are
-synthetic, so set the savings side by side, not the absolute figures.
+Electricity and Transportation Energy Losses". Its load and price curves are not available as
+numbers and ours are synthetic, so compare the savings, not the absolute figures.
 """
 
 import argparse
