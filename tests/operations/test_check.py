@@ -175,6 +175,14 @@ def test_a_day_of_another_length_is_refused(folder):
         check(tiny_scenario(time={"steps": 8}), folder)
 
 
+def test_a_folder_of_a_newer_format_is_refused(scenario, plan, rows, tmp_path):
+    rows.to_csv(tmp_path / "dispatch.csv", index=False)
+    (tmp_path / "summary.json").write_text(json.dumps(plan.summary | {"format_version": 99}))
+    for given in (tmp_path, tmp_path / "dispatch.csv"):
+        with pytest.raises(InputError, match=r"format version 99.*Upgrade Gridhaul"):
+            check(scenario, given)
+
+
 def test_a_missing_or_damaged_folder_is_refused(scenario, rows, tmp_path):
     with pytest.raises(InputError, match=r"There is no .*dispatch\.csv"):
         check(scenario, tmp_path)

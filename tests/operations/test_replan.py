@@ -144,6 +144,17 @@ def test_a_level_outside_the_bounds_goes_no_further(scenario, first, level_kwh):
     assert second.units["soc_min"].tolist() == [0.2, 0.2]
 
 
+@pytest.mark.parametrize("level", ["full", None, [400, 500]])
+def test_a_measured_level_that_is_no_number_is_named(scenario, first, level):
+    with pytest.raises(InputError, match='charge of unit "U2" must be a number of kWh'):
+        replan(scenario, first, at="07:00", soc_kwh={"U2": level})
+
+
+def test_a_plan_in_place_of_the_scenario_is_named(scenario, first):
+    with pytest.raises(TypeError, match="Expected a Scenario, not Plan"):
+        replan(first, scenario, at="07:00")
+
+
 def test_a_unit_that_can_no_longer_reach_its_final_charge_is_named(scenario, first):
     with pytest.raises(NoPlanError, match="U2"):
         replan(scenario, first, at="08:45", soc_kwh={"U2": 170})

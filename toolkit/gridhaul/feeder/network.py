@@ -159,6 +159,13 @@ class Network:
             hint = f"Its buses are {listing(names)}."
         raise InputError(f"The feeder {self.name} has no bus {as_text(name)!r}. {hint}")
 
+    def plant_output_kva(self, day_loads: DayLoads) -> np.ndarray:
+        """[step, plant]: each one's rating times its profile, as kW + j kvar."""
+        profiles = day_loads.profiles
+        kw = self.plants["kw"].to_numpy(float) * profiles[:, day_loads.plant_profile]
+        kvar = self.plants["kvar"].to_numpy(float) * profiles[:, day_loads.plant_q_profile]
+        return kw + 1j * kvar
+
     @cached_property
     def _bus_index(self) -> NameIndex:
         return NameIndex(self.buses["name"].tolist())

@@ -80,17 +80,12 @@ def _warn_of_source_limits(
     network: Network, day_loads: DayLoads, fleet_kw: float, notes: Notes
 ) -> None:
     """Most files have such limits and stay far from them, so only those in reach are named."""
-
-    def total(elements: pd.DataFrame, unit: str, profile: np.ndarray) -> np.ndarray:
-        return day_loads.profiles[:, profile] @ elements[unit].to_numpy()
-
-    loads, plants, factor = network.loads, network.plants, day_loads.load_factor
-    fed_kw = total(plants, "kw", day_loads.plant_profile) + day_loads.generator_kw.sum(axis=1)
-    fed_kvar = total(plants, "kvar", day_loads.plant_q_profile)
-    demand = {
-        "kW": factor * total(loads, "kw", day_loads.p_profile) - fed_kw,
-        "kvar": factor * total(loads, "kvar", day_loads.q_profile) - fed_kvar,
-    }
+    profiles, loads = day_loads.profiles, network.loads
+    load_kw = profiles[:, day_loads.p_profile] @ loads["kw"].to_numpy()
+    load_kvar = profiles[:, day_loads.q_profile] @ loads["kvar"].to_numpy()
+    fed_kva = network.plant_output_kva(day_loads).sum(axis=1) + day_loads.generator_kw.sum(axis=1)
+    demand_kva = day_loads.load_factor * (load_kw + 1j * load_kvar) - fed_kva
+    demand = {"kW": demand_kva.real, "kvar": demand_kva.imag}
     reached = [
         f"{limit.name} ({limit.value:,.0f} {limit.unit})"
         for limit in network.source_limits

@@ -60,7 +60,13 @@ def fleet_state_at(
         known_kwh = {state["name"]: state["soc_kwh"] for state in record["units"]}
         measured_kwh = known_kwh | dict(measured_kwh)
     for index, unit in enumerate(case.units):
-        energy_kwh[index] = measured_kwh.get(unit.name, energy_kwh[index])
+        level = measured_kwh.get(unit.name, energy_kwh[index])
+        try:
+            energy_kwh[index] = float(level)
+        except (TypeError, ValueError):
+            raise InputError(
+                f'The measured charge of unit "{unit.name}" must be a number of kWh, not {level!r}.'
+            ) from None
         _check_level(unit, energy_kwh[index], trip_left_kwh[index], notes)
 
     in_service = np.array([unit.name not in out_of_service for unit in case.units])

@@ -18,6 +18,7 @@ from gridhaul.notes import Notes
 from gridhaul.operations.dispatch_table import DispatchTable, read_dispatch
 from gridhaul.operations.island_tables import IslandTables, with_islands
 from gridhaul.operations.takeover_record import read_record
+from gridhaul.output.files.read import refuse_newer_format
 from gridhaul.output.plan import Plan
 from gridhaul.planner.islands.unaided import best_backup_only
 from gridhaul.scenario import Scenario
@@ -129,6 +130,8 @@ def _read_summary(path: Path) -> dict[str, Any]:
         raise InputError(f"{path} cannot be read ({error}). {remedy}") from error
     if not isinstance(summary, dict) or not isinstance(summary.get("cost"), int | float | None):
         raise InputError(f"{path} is not a plan's summary. {remedy}")
+    if isinstance(version := summary.get("format_version"), int):
+        refuse_newer_format(path.parent, version)
     return summary
 
 

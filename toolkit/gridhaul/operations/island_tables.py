@@ -67,14 +67,12 @@ def _read_served(
     table.require("served_kw")
     step, row = _places(table, "load", case.feeder.loads["name"].tolist(), case, notes)
     cells = table.text(table.require("load"))
-    unknown = {cells[place]: place for place in np.flatnonzero(row < 0)[::-1].tolist()}
-    if unknown:
-        problems = [
-            f"line {table.line(place)}: the feeder has no load {quoted(cell)}."
-            + suggest(cell, case.feeder.loads["name"])
-            for cell, place in unknown.items()
-        ]
-        raise refusal(table.name, problems[::-1])
+    if problems := [
+        f"line {table.line(cells.index(cell))}: the feeder has no load {quoted(cell)}."
+        + suggest(cell, case.feeder.loads["name"])
+        for cell in dict.fromkeys(cells[place] for place in np.flatnonzero(row < 0))
+    ]:
+        raise refusal(table.name, problems)
     load, served_kw = pd.Index(storm.loads.row).get_indexer(row), read_power(table, "served_kw")
     demand_kw = np.pad(storm.loads.demand_kva.real, ((0, 0), (0, 1)))[step, load]
     asks = demand_kw != 0

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from gridhaul.audit.battery import charge_bounds_kwh
-from gridhaul.case import Case
+from gridhaul.case import Case, require_scenario
 from gridhaul.common import defaults
 from gridhaul.common.names import match_name
 from gridhaul.common.timeline import Timeline
@@ -81,6 +81,7 @@ def replan(
         >>> noon.summary["replanned"]["step"]
         12
     """
+    require_scenario(scenario)
     options = Options(method, time_limit, gap, solver, seed, prove)
     notes = Notes()
     saved = _saved_plan(plan)

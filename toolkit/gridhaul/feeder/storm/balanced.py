@@ -10,7 +10,7 @@ from gridhaul.common.wording import listing
 from gridhaul.errors import InputError
 from gridhaul.feeder.balanced.circuit import Circuit, Layout
 from gridhaul.feeder.network import DayLoads, Network
-from gridhaul.feeder.storm.switchboard import Switching, rated_output_kva
+from gridhaul.feeder.storm.switchboard import Switching
 from gridhaul.notes import Notes
 
 
@@ -60,7 +60,7 @@ class BalancedBoard:
             notes.guess(
                 f"In an island, the generators at {buses} hold no voltage and give no kvar."
             )
-        return rated_output_kva(self.network, day_loads)
+        return self.network.plant_output_kva(day_loads)
 
     def switched(self, switching: Switching) -> Layout:
         """The layout under a switching."""

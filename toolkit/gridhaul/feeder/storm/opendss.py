@@ -16,7 +16,7 @@ from gridhaul.feeder.opendss.model import DssModel
 from gridhaul.feeder.opendss.reading.branches import branch_kind, survey_branches
 from gridhaul.feeder.opendss.reading.compile import EARTH, FIRM_EARTH_OHM, dead_nodes
 from gridhaul.feeder.opendss.session import Session
-from gridhaul.feeder.storm.switchboard import Switching, rated_output_kva
+from gridhaul.feeder.storm.switchboard import Switching
 from gridhaul.notes import Notes
 
 _BRANCHES = ("line", "transformer", "autotrans", "reactor", "capacitor")
@@ -97,7 +97,7 @@ class DssBoard:
         idle = [each.name for each in unusable if is_cut[each.buses[0]]]
         if idle:
             notes.warn(f"{self.network.name}: while they are cut off, {listing(idle)} stand idle.")
-        plants, output_kva = self.network.plants, rated_output_kva(self.network, day_loads)
+        plants, output_kva = self.network.plants, self.network.plant_output_kva(day_loads)
         is_panel = plants["name"].str.lower().str.startswith("pvsystem.").to_numpy(bool)
         panels = np.flatnonzero(is_panel & is_cut[plants["bus"]])
         if not len(panels):

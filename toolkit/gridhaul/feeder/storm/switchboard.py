@@ -81,13 +81,6 @@ def closes_loop(board: Switchboard, switching: Switching, branch: int) -> bool:
     return bool(label[own[0, 0]] == label[own[0, 1]])
 
 
-def rated_output_kva(network: Network, day_loads: DayLoads) -> np.ndarray:
-    """[step, plant]: each one's rating times its profile."""
-    kw = network.plants["kw"].to_numpy(float) * day_loads.profiles[:, day_loads.plant_profile]
-    kvar = network.plants["kvar"].to_numpy(float) * day_loads.profiles[:, day_loads.plant_q_profile]
-    return kw + 1j * kvar
-
-
 def _labels(board: Switchboard, pairs: np.ndarray) -> np.ndarray:
     last = board.links[["first", "second"]].to_numpy().max(initial=len(board.network.buses) - 1)
     return components(last + 1, pairs)

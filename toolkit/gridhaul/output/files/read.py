@@ -80,6 +80,15 @@ def read_audited(folder: Path) -> PlanTables:
     return PlanTables(summary=summary, dispatch=dispatch, **tables)
 
 
+def refuse_newer_format(folder: Path, version: int) -> None:
+    """A later release's plan may keep to rules, or hold tables, that this one would miss."""
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"The plan in {folder} has format version {version}, and this Gridhaul reads up to "
+            f"version {FORMAT_VERSION}. Upgrade Gridhaul to open it."
+        )
+
+
 def _read_summary(folder: Path) -> Summary:
     path = folder / "summary.json"
     if folder.is_file():
@@ -95,11 +104,7 @@ def _read_summary(folder: Path) -> Summary:
     version = summary.get("format_version") if isinstance(summary, dict) else None
     if not isinstance(version, int):
         raise InputError(f"{path} is not a plan's summary: it has no format_version. {_REMEDY}")
-    if version > FORMAT_VERSION:
-        raise InputError(
-            f"The plan in {folder} has format version {version}, and this Gridhaul reads up to "
-            f"version {FORMAT_VERSION}. Upgrade Gridhaul to open it."
-        )
+    refuse_newer_format(folder, version)
     summary = later_summary_keys(summary) | summary
     wrong = [
         key
