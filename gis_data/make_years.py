@@ -10,17 +10,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from gridhaul.synthetic.year import weather
+
 SEEDS = {"ieee34": 34, "ieee34-coastal": 35}
 FIRST_DAY_ROWS = 96
 HOURS = np.arange(24) + 0.5
-
-
-def weather(rng: np.random.Generator, count: int, memory: float) -> np.ndarray:
-    """Standard normal noise in which each value keeps the share `memory` of the one before."""
-    noise = rng.standard_normal(count)
-    for index in range(1, count):
-        noise[index] = memory * noise[index - 1] + np.sqrt(1 - memory**2) * noise[index]
-    return noise
 
 
 def bump(hour: float, width: float) -> np.ndarray:

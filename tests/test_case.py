@@ -4,6 +4,7 @@ import pickle
 import shutil
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from gridhaul import load
@@ -125,3 +126,11 @@ def test_a_feeder_far_from_a_grid_is_warned_of_only_if_the_grid_was_placed(tmp_p
 def test_a_slip_with_a_built_in_points_to_init(name, keys, pointer):
     with pytest.raises(InputError, match=pointer):
         read_inputs(load(name, keys))
+
+
+@pytest.mark.parametrize("form", [list, pd.DataFrame])
+def test_too_many_trips_are_refused_before_any_is_searched_for(form):
+    stations = form([{"name": f"S{number}", "bus": "town", "node": 1} for number in range(200)])
+    time = {"start": "2026-06-15", "step_minutes": 1, "steps": 4000}
+    with pytest.raises(InputError, match=r"possible trips .* limit of 150,000,000"):
+        prepare(tiny_scenario(stations=stations, time=time, units=[UNIT], prices=50))

@@ -13,7 +13,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gridhaul.common.geo import distance_m
-from gridhaul.errors import GridhaulError, InputError
+from gridhaul.errors import GridhaulError
 from gridhaul.notes import Notes
 from gridhaul.roads import build_router, read_roads, road_layer, snap
 from gridhaul.roads.routing import router as router_module
@@ -273,11 +273,6 @@ def test_a_router_survives_pickling_and_its_fingerprint_follows_the_traffic():
     assert another_day.fingerprint == router.fingerprint
     assert city_router(stations, traffic[1:]).fingerprint != router.fingerprint
     assert city_router(stations, traffic, "snapshot").fingerprint != router.fingerprint
-
-
-def test_too_large_a_table_is_refused_before_the_work():
-    with pytest.raises(InputError, match="limit of 150,000,000"):
-        router_for([1] * 1300, grid=grid())
 
 
 def test_road_layer_has_a_line_per_street_with_its_slower_direction(tmp_path):

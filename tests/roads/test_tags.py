@@ -7,7 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gridhaul.roads.sources.tag_values import size_m, speed_kph, weight_t
-from gridhaul.roads.sources.truck_rules import LIMIT_KEYS, Access, TruckRules
+from gridhaul.roads.sources.tags import MEASURE_OF
+from gridhaul.roads.sources.truck_rules import Access, TruckRules
 from tests.roads.helpers import BIG_TRUCK
 
 FRAGMENTS = [
@@ -71,7 +72,7 @@ def test_feet_and_inches(feet, inches):
     assert size_m(f"{feet}'{inches}\"") == pytest.approx(0.3048 * feet + 0.0254 * inches)
 
 
-KEYS = [*LIMIT_KEYS, "hgv", "access", "motorcar", "barrier", "oneway", "maxaxleload"]
+KEYS = [*MEASURE_OF, "hgv", "access", "motorcar", "barrier", "oneway", "maxaxleload"]
 KEYS += [f"{key}:{suffix}" for key in KEYS for suffix in ("conditional", "forward")]
 
 

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from gridhaul.errors import InputError
 from gridhaul.scenario import Scenario, load, parse_value
-from gridhaul.scenario.schema.base import keys_of
+from gridhaul.scenario.key_errors import keys_of
 from tests.readers.helpers import write
 from tests.readers.strategies import CELLS, SCRAPS
 from tests.scenario.helpers import TOML, series, span

@@ -12,7 +12,7 @@ from gridhaul.common import size_limits
 from gridhaul.errors import InputError
 from gridhaul.planner.options import MAX_MILP_CHOICES
 from gridhaul.scenario import Scenario, Time, Unit
-from gridhaul.scenario.schema.base import keys_of
+from gridhaul.scenario.key_errors import keys_of
 from tests.scenario.helpers import TOML
 
 JOB = {"name": "J", "station": "St. Anne", "start": "08:00", "end": "09:00", "kw": 5}

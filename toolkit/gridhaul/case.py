@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from gridhaul.common.cache import Cache, Same
+from gridhaul.common.geo import box_text
 from gridhaul.common.names import find_as_seen
 from gridhaul.common.size_limits import MAX_BUS_STEPS, MAX_PLACES, check_size
 from gridhaul.common.wording import listing, refusal, station_hint
@@ -107,6 +108,7 @@ class Inputs:
         )
 
     def station_index(self, name: str) -> int:
+        """The station's place in `stations`. An unknown name is refused."""
         return _station_index(name, [station.name for station in self.stations])
 
 
@@ -115,20 +117,26 @@ class Case(Inputs):
     """The inputs with their table of fastest trips: all that planning and auditing need."""
 
     travel: TravelTable
-    # The travel margin that a given plan was made with. Its trucks may be that much early.
+    # When a saved plan is checked: the travel margin that it was made with, which is by how much
+    # its trucks may arrive early.
     planned_travel_margin: float = 0.0
     # The units are refilled after the day, so "energy" does not ask for their charge back.
     refilled_later: bool = False
 
     @property
     def ends_no_emptier(self) -> bool:
+        """Whether units must end with at least the charge that they started with."""
         return self.objective == "energy" and not self.refilled_later
 
 
 def prepare(
     scenario: Scenario, *, cache: Cache | None = None, past: PastOutages | None = None
 ) -> Case:
-    """Read a scenario and find its fastest trips. A cache carries the slow parts to the next."""
+    """Read a scenario and find its fastest trips.
+
+    A `cache` keeps the slow parts for the next scenario. In a re-plan, `past` has the outages that
+    hold for the steps before it.
+    """
     require_scenario(scenario)
     if not scenario.stations:
         raise InputError(
@@ -282,14 +290,16 @@ def _read_roads(scenario: Scenario, cache: Cache, notes: Notes) -> RoadNetwork:
         log.info("Reading the roads")
         return read_roads(scenario.roads, scenario.truck, notes)
 
-    streets = [item for item in scenario.roads if not item[0].startswith(("traffic", "routing"))]
-    # Unstated, hazmat gets warnings that false does not.
+    # Scenarios that differ only in their traffic or routing share their streets.
+    keys = [pair for pair in scenario.roads if not pair[0].startswith(("traffic", "routing"))]
+    # A truck that leaves hazmat unstated equals one that states false, but only it is warned.
     states_hazmat = "hazmat" in scenario.truck.model_fields_set
-    return cache.get("roads", (streets, scenario.truck, states_hazmat), read, notes)
+    return cache.get("roads", (keys, scenario.truck, states_hazmat), read, notes)
 
 
 def _read_feeder(scenario: Scenario, roads: RoadNetwork, cache: Cache, notes: Notes) -> Network:
     grid = scenario.roads.grid
+    # A street grid has no true place on the earth unless its origin is stated.
     placed = grid is None or "origin" in grid.model_fields_set
     bounds = _bounds_to_fit(roads, cache, notes) if scenario.feeder.fit else roads.bounds
 
@@ -297,8 +307,9 @@ def _read_feeder(scenario: Scenario, roads: RoadNetwork, cache: Cache, notes: No
         log.info("Reading the feeder")
         return read_feeder(scenario.feeder, notes, road_bounds=bounds, roads_placed=placed)
 
-    unloaded = [item for item in scenario.feeder if item[0] not in ("load", "controls")]
-    return cache.get("feeder", (unloaded, bounds, placed), read, notes)
+    # Scenarios that differ only in their load or controls share their network.
+    keys = [pair for pair in scenario.feeder if pair[0] not in ("load", "controls")]
+    return cache.get("feeder", (keys, bounds, placed), read, notes)
 
 
 def _bounds_to_fit(roads: RoadNetwork, cache: Cache, notes: Notes) -> Bounds:
@@ -306,7 +317,7 @@ def _bounds_to_fit(roads: RoadNetwork, cache: Cache, notes: Notes) -> Bounds:
         "built-up area", Same(roads), lambda _: built_up_bounds(roads.streets), notes
     )
     if bounds != roads.bounds:
-        box = ", ".join(f"{edge:.4f}" for edge in bounds)
+        box = box_text(bounds)
         notes.guess(f"The feeder is fitted to the built-up area ({box}), without outlying roads.")
     return bounds
 

@@ -60,7 +60,8 @@ def move(source: Path, target: Path) -> None:
 def recover(folder: Path) -> None:
     """Undo what killed processes left half done in `folder` and above it, and tidy up.
 
-    A result is first made beside a folder that is new, and may be part of a larger one above.
+    The folders above are searched too, since a new folder's workplace lies in its parent, and
+    since `folder` may be part of a larger result.
     """
     folder = folder.absolute()
     for home in (*reversed(folder.parents), folder):
@@ -73,7 +74,7 @@ def recover(folder: Path) -> None:
 
 
 def _workplaces(home: Path) -> set[Path]:
-    """Each has a lock file beside it, and a kill can leave either without the other."""
+    """The workplaces in a folder. A killed process may leave a lock file and no folder."""
     with suppress(OSError):
         found = [*home.glob(f"{_PREFIX}*.tmp"), *home.glob(f"{_PREFIX}*.lock")]
         return {path.with_suffix(".tmp") for path in found if not path.is_symlink()}
@@ -122,7 +123,7 @@ def _moves(
     old, new = home / workplace.name / "old", home / workplace.name / "new"
     moves = [(home / name, old / name) for name in leaving]
     moves += [(new / name, home / name) for name in arriving]
-    # A journal comes with its folder, from anyone.
+    # A folder may come from anyone, journal and all, so the names in it are not trusted.
     if not all(path.resolve().is_relative_to(home) for pair in moves for path in pair):
         raise ValueError(f"{workplace} names files outside its folder")
     return moves

@@ -16,7 +16,7 @@ KEPT_OF_EACH_KIND = 8
 
 @dataclass(frozen=True, eq=False)
 class Same:
-    """Stands for a large object in a cache key, and equals only a stand-in for that very object."""
+    """Wraps a large object in a cache key, so that it is compared by identity and not by value."""
 
     target: object
 

@@ -49,7 +49,7 @@ def open_windows(spans: Sequence[str], timeline: Timeline) -> list[tuple[float, 
 
 
 def spans_text(spans: Sequence[str] | None) -> str:
-    """The spans as a plan's table of units has them. Any time is no text."""
+    """The spans as a plan's table of units has them. A unit that may always drive gets no text."""
     return "" if spans is None else ", ".join(spans) or NEVER
 
 

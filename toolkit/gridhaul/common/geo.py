@@ -45,10 +45,21 @@ def are_degrees(xy: np.ndarray) -> bool:
     return bool((np.abs(xy) <= (180, 90)).all())
 
 
-def inside(lon_lat: np.ndarray, bounds: Bounds, margin_degrees: float) -> np.ndarray:
+def bounds_of(lonlat: np.ndarray) -> Bounds:
+    """The smallest box that holds every row."""
+    (west, south), (east, north) = lonlat.min(axis=0).tolist(), lonlat.max(axis=0).tolist()
+    return west, south, east, north
+
+
+def box_text(bounds: Bounds) -> str:
+    """A box as messages give it."""
+    return ", ".join(f"{edge:.4f}" for edge in bounds)
+
+
+def inside(lonlat: np.ndarray, bounds: Bounds, margin_degrees: float) -> np.ndarray:
     """Which rows lie in a box, or within a margin of it."""
     low, high = np.array(bounds[:2]) - margin_degrees, np.array(bounds[2:]) + margin_degrees
-    return ((lon_lat >= low) & (lon_lat <= high)).all(axis=1)
+    return ((lonlat >= low) & (lonlat <= high)).all(axis=1)
 
 
 def distance_m(start: np.ndarray, end: np.ndarray) -> np.ndarray:

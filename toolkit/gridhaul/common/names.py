@@ -20,7 +20,7 @@ def as_text(name: object) -> str:
 
 
 def as_seen(name: str) -> str:
-    """A name less what no reader can see: how its accents are stored, and its kinds of space."""
+    """A name as it looks, however its accents are stored and whatever kinds of space it has."""
     return " ".join(unicodedata.normalize("NFC", _INVISIBLE.sub("", name)).split())
 
 
@@ -33,12 +33,12 @@ def find_as_seen(name: str, names: Sequence[str]) -> int | None:
 
 
 def folded(name: str) -> str:
-    """As `as_seen`, and in small letters of the usual width."""
+    """A name as it looks, in small letters, and with full-width characters made ordinary."""
     return unicodedata.normalize("NFKC", as_seen(name)).casefold()
 
 
 def unique_names(names: Iterable[object], fallbacks: Iterable[str]) -> list[str]:
-    """`names`, with its unique fallback in place of a missing one, or after a repeated one."""
+    """Distinct names. A missing name becomes its fallback, and a repeated one "name (fallback)"."""
     pairs = [(as_text(name) or tag, tag) for name, tag in zip(names, fallbacks, strict=True)]
     counts = Counter(name for name, _ in pairs)
     taken = set(counts)

@@ -75,7 +75,7 @@ def difference(cost: float, baseline: float, currency: str) -> str:
 
 
 def margin_day(load_factor: float, generation_factor: float) -> str:
-    """loads 10% higher and generation 20% lower."""
+    """Describes a margin's day, as in "loads 10% higher and generation 20% lower"."""
     return " and ".join(
         f"{noun} {round(100 * abs(factor - 1), 6):g}% {'higher' if factor > 1 else 'lower'}"
         for noun, factor in (("loads", load_factor), ("generation", generation_factor))

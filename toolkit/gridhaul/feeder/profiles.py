@@ -15,7 +15,7 @@ from gridhaul.readers.resample import Samples
 from gridhaul.scenario.schema.feeder import LoadProfiles
 from gridhaul.scenario.series import read_columns
 from gridhaul.scenario.series_checks import check_counter, check_placeholders
-from gridhaul.scenario.series_units import Unit, split_header, table_unit
+from gridhaul.scenario.series_units import ColumnUnit, split_header, table_unit
 
 LARGEST_FACTOR = 5.0  # above this, a column with no stated unit is more likely a power
 _LABEL = "feeder.profiles"
@@ -90,10 +90,10 @@ def apply_table(
 
 
 def _unit_to_use(
-    spec: LoadProfiles, samples: Samples, said: Unit | None, in_header: bool, notes: Notes
-) -> Unit | None:
+    spec: LoadProfiles, samples: Samples, said: ColumnUnit | None, in_header: bool, notes: Notes
+) -> ColumnUnit | None:
     """The unit that the table has `said`, or else that of the key `unit`."""
-    keyed = Unit(spec.unit, "the key") if spec.unit else None
+    keyed = ColumnUnit(spec.unit, "the key") if spec.unit else None
     if said is None or said.is_factor:
         return said or keyed
     source = f"{samples.source} is in {said.text}, by {said.source}"
@@ -112,7 +112,7 @@ def _unit_to_use(
 
 
 def _checked_means(
-    samples: Samples, unit: Unit | None, timeline: Timeline, notes: Notes, doubts: Notes
+    samples: Samples, unit: ColumnUnit | None, timeline: Timeline, notes: Notes, doubts: Notes
 ) -> np.ndarray:
     """A column's mean in each step, in kW or as a factor."""
     values = samples.means(timeline.edges, notes, _LABEL)
@@ -130,7 +130,7 @@ def _checked_means(
 
 def _match_columns(
     network: Network, elements: pd.DataFrame, headers: list[str], source: str, notes: Notes
-) -> tuple[np.ndarray, dict[str, Unit | None]]:
+) -> tuple[np.ndarray, dict[str, ColumnUnit | None]]:
     """Each element's header, or "": by its name, else its `profile`, else a load's bus.
 
     Also the units of those headers that name an element only once their unit is taken off.

@@ -144,7 +144,7 @@ def _check_unpacked_size(archive: zipfile.ZipFile, request: _Request) -> None:
 
 
 def _read_archive(file: Path, request: _Request, notes: Notes) -> pd.DataFrame:
-    """Unpacked by us, so that what it holds is checked as any other file is."""
+    """A layer in a zip file. It is unpacked first, so that it is checked as any other file is."""
     with zipfile.ZipFile(file) as archive, tempfile.TemporaryDirectory() as folder:
         _check_unpacked_size(archive, request)
         archive.extractall(folder)

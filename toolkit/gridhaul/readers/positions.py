@@ -54,7 +54,7 @@ def read_angle(text: str) -> Angle | None:
     if not signed or (signed[1] and signed[4]):
         return None
     letter, sign, body = (signed[1] or signed[4]).upper(), signed[2], signed[3]
-    axis = int(letter in "NS") if letter else None
+    axis = {"E": 0, "W": 0, "N": 1, "S": 1}.get(letter)
     if axis is not None and (packed := _PACKED[axis].fullmatch(body)):
         body = " ".join(filter(None, packed.groups()[:3])) + (packed[4] or "")
     size = _unsigned_degrees(body)

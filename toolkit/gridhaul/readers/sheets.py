@@ -140,7 +140,7 @@ def _read_workbook(content: bytes) -> list[Sheet]:
     sheets, formulas = [], None
     for sheet in _open_workbook(content).worksheets:
         cells = _cells_of(sheet)
-        texts = [[cell_text(cell.value) for cell in row] for row in cells]
+        texts = [[_cell_text(cell.value) for cell in row] for row in cells]
         # A formula that was never calculated reads as an empty cell. Show its text instead.
         empty = {cell.coordinate for row in cells for cell in row if _is_unvalued(cell)}
         unvalued = []
@@ -148,7 +148,7 @@ def _read_workbook(content: bytes) -> list[Sheet]:
             formulas = formulas or _open_workbook(content, data_only=False)
             for cell in chain.from_iterable(_cells_of(formulas[sheet.title])):
                 if cell.value is not None and cell.coordinate in empty:
-                    texts[cell.row - 1][cell.column - 1] = cell_text(cell.value)
+                    texts[cell.row - 1][cell.column - 1] = _cell_text(cell.value)
                     unvalued.append(cell.coordinate)
         rows = [row for row in enumerate(texts, 1) if any(row[1])]
         is_hidden = sheet.sheet_state != "visible"
@@ -180,14 +180,14 @@ def frame_sheet(frame: pd.DataFrame) -> Sheet:
     keep_index = any(index.names) or not pd.api.types.is_integer_dtype(index.dtype)
     if keep_index and not set(index.names) & set(frame.columns) and len(frame):
         frame = pd.DataFrame(frame).reset_index(allow_duplicates=True)
-    rows = [(0, [cell_text(column) for column in frame.columns])]
+    rows = [(0, [_cell_text(column) for column in frame.columns])]
     # With the index, so that a layer that holds nothing but its geometry keeps its rows.
     for number, (_, *values) in enumerate(frame.itertuples(name=None), 1):
-        rows.append((number, [cell_text(value) for value in values]))
+        rows.append((number, [_cell_text(value) for value in values]))
     return Sheet(rows)
 
 
-def cell_text(value: Any) -> str:
+def _cell_text(value: Any) -> str:
     """A typed value as text that reads back to the same value."""
     if isinstance(value, str):
         return value.strip()
@@ -229,7 +229,7 @@ def header_words(header: str) -> str:
 
 
 def last_word(header: str) -> str:
-    """Where a header has its unit, in small letters: "kw" of "Load [kW]" and of "p_kw"."""
+    """A header's last word, which may be its unit: "kw" of "Load [kW]" and of "p_kw"."""
     return re.split(r"[\s_\[(]", header.rstrip("])"))[-1].casefold()
 
 

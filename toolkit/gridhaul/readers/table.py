@@ -1,7 +1,7 @@
 """The one table reader: CSV in any dialect, xlsx, or a DataFrame."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -68,7 +68,7 @@ class Table:
 
     @property
     def line_word(self) -> str:
-        """What its user calls that: a line of text, or a row of a sheet."""
+        """The word for a row in messages: a "line" of a text file, or a "row" of a sheet."""
         return "line" if self.delimiter else "row"
 
     def find(self, *aliases: str, any_unit: bool = False) -> str | None:
@@ -107,14 +107,15 @@ class Table:
     def numbers(self, column: str, *, below: float = np.inf) -> np.ndarray:
         """A column as numbers, NaN where blank.
 
-        A caller that knows the values to lie `below` some size settles what "1.234" means.
+        "1.234" may be a little over one, or over a thousand. If the caller knows that all values
+        lie `below` 1000, it is the former.
         """
         if column in self.hidden_columns:
             self.notes.warn(
                 f"{self.name}: the column {column!r} is hidden, but was read. Show or delete it."
             )
         cells, decimal = self._figures(column), self.options.decimal
-        if self.delimiter == "," != decimal and all(map(_PLAIN_NUMBER.fullmatch, cells)):
+        if self.delimiter == "," and decimal != "," and all(map(_PLAIN_NUMBER.fullmatch, cells)):
             return np.array(cells, dtype=float)  # the usual case, and many times quicker
         percent = 1.0 if re.search("%|percent", column, re.IGNORECASE) else 0.01
         options = [{} if is_blank(cell) else readings(cell, percent=percent) for cell in cells]
@@ -136,6 +137,18 @@ class Table:
         kept = [row for row, keep in enumerate(mask) if keep]
         rows, lines = [self.rows[row] for row in kept], [self.lines[row] for row in kept]
         return replace(self, rows=rows, lines=lines, whole=self.whole or self)
+
+    def without(self, columns: Collection[str | None]) -> "Table":
+        """The table less some of its columns."""
+        kept = [place for place, name in enumerate(self.columns) if name not in columns]
+        rows = [[row[place] for place in kept] for row in self.rows]
+        return replace(self, columns=tuple(self.columns[place] for place in kept), rows=rows)
+
+    def with_text(self, column: str, cells: Iterable[str]) -> "Table":
+        """The table with other cells in one column."""
+        place = self.columns.index(column)
+        pairs = zip(self.rows, cells, strict=True)
+        return replace(self, rows=[[*row[:place], cell, *row[place + 1 :]] for row, cell in pairs])
 
     def where(self, conditions: Iterable[tuple[str, str]]) -> "Table":
         """The rows in which each named column holds the value given. There must be some."""
@@ -171,7 +184,7 @@ class Table:
         return [cell[:-size].strip() if cell.lower().endswith(unit) else cell for cell in cells]
 
     def _only(self, matches: list[str]) -> str:
-        """The first of several columns with one name, if they agree."""
+        """The first of several columns with one name. They are refused if their cells differ."""
         first = matches[0]
         repeated = f"{first} (repeated in "
         twins = [*matches[1:], *(name for name in self.columns if name.startswith(repeated))]
@@ -183,7 +196,10 @@ class Table:
         return first
 
     def _decimal_mark(self, column: str, options: list[dict[str, float]], below: float) -> str:
-        """The mark for cells such as "1.234": by the column, the table, then the delimiter."""
+        """The decimal mark of cells such as "1.234", which could be read in two ways.
+
+        The column's other cells decide, or else the table's, or else the file's delimiter.
+        """
         unsure = [row for row, each in enumerate(options) if len(set(each.values())) > 1]
         if not unsure:
             return "."
@@ -305,7 +321,7 @@ def _table(name: str, layout: Layout, sheet: Sheet, options: TableOptions, notes
     for _, cells in layout.body:
         if any(cells[width:]):
             width = max(position for position, cell in enumerate(cells, 1) if cell)
-    _note_the_margins(name, layout, notes)
+    _note_rows_around_the_data(name, layout, notes)
 
     def fitted(cells: list[str]) -> list[str]:
         return cells if len(cells) == width else (cells + [""] * width)[:width]
@@ -326,7 +342,7 @@ def _table(name: str, layout: Layout, sheet: Sheet, options: TableOptions, notes
     return table
 
 
-def _note_the_margins(name: str, layout: Layout, notes: Notes) -> None:
+def _note_rows_around_the_data(name: str, layout: Layout, notes: Notes) -> None:
     if layout.above:
         notes.guess(
             f"{name}: the header is below {counted(len(layout.above), 'line')} of other text."

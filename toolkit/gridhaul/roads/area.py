@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import shapely
 
-from gridhaul.common.geo import Bounds, are_degrees
+from gridhaul.common.geo import Bounds, are_degrees, box_text
 from gridhaul.errors import InputError
 from gridhaul.notes import Notes
 from gridhaul.readers.gis import read_layer
@@ -14,7 +14,7 @@ from gridhaul.roads.connectivity import connect
 from gridhaul.roads.network import RoadNetwork
 from gridhaul.roads.shapes import shapes_in_degrees, simple_parts
 from gridhaul.roads.streets import NO_ID, Streets, run_items, run_starts
-from gridhaul.roads.turns import Path as Turn
+from gridhaul.roads.turns import EdgePath
 from gridhaul.scenario.schema.roads import Roads
 
 _MARGIN_DEGREES = 1e-7  # about a centimetre: a road along the boundary is inside
@@ -26,7 +26,8 @@ def read_area(area: Bounds | Path, spec: Roads, notes: Notes) -> shapely.Geometr
     if not isinstance(area, Path):
         return shapely.box(*area)
     frame = read_layer(area, spec.area_layer, notes, shape="Polygon", key="roads.area_layer")
-    # roads.crs is first of all that of the roads, and an area in degrees needs none.
+    # roads.crs describes the roads' file. It also serves for an area that states no CRS of its own,
+    # unless that area is in degrees.
     points = shapely.get_coordinates(np.asarray(getattr(frame, "geometry", [None])))
     crs = None if are_degrees(points) or frame.crs is not None else spec.crs
     shapes = shapes_in_degrees(frame, crs, area.name, notes)
@@ -46,7 +47,7 @@ def cut_to_area(network: RoadNetwork, area: shapely.Geometry, notes: Notes) -> R
     streets = network.streets
     start, end = _stretches_inside(streets, area.buffer(_MARGIN_DEGREES))
     if not len(start):
-        roads, box = (", ".join(f"{x:.4f}" for x in each) for each in (network.bounds, area.bounds))
+        roads, box = box_text(network.bounds), box_text(area.bounds)
         raise InputError(
             f"roads.area, at [{box}], holds none of the roads, which lie at [{roads}]. "
             "Its order is [west, south, east, north]; for a layer, check its CRS."
@@ -63,7 +64,7 @@ def cut_to_area(network: RoadNetwork, area: shapely.Geometry, notes: Notes) -> R
 def _stretches_inside(streets: Streets, area: shapely.Geometry) -> tuple[np.ndarray, np.ndarray]:
     """Where each stretch starts and ends, as a vertex's number plus a share of the next segment."""
     shapely.prepare(area)
-    first = streets.segments(np.ones(len(streets), dtype=bool))
+    first = streets.segments()
     segments = shapely.linestrings(streets.lonlat[first[:, None] + [0, 1]])
     is_whole = shapely.covers(area, segments)
     crossing = np.flatnonzero(~is_whole & shapely.intersects(area, segments))
@@ -119,8 +120,8 @@ def _cut(streets: Streets, start: np.ndarray, end: np.ndarray) -> Streets:
 
 
 def _banned_turns(
-    banned: tuple[Turn, ...], streets: Streets, start: np.ndarray, end: np.ndarray
-) -> tuple[Turn, ...]:
+    banned: tuple[EdgePath, ...], streets: Streets, start: np.ndarray, end: np.ndarray
+) -> tuple[EdgePath, ...]:
     """The bans whose junctions are all still there, in the new numbers of their edges."""
     street = streets.vertex_street[start.astype(np.int64)]
     leaving, arriving = {}, {}  # the new edge that has an old one's tail, or its head

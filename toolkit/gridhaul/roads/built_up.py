@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gridhaul.common.geo import Bounds, plane_scale
+from gridhaul.common.geo import Bounds, bounds_of, plane_scale
 from gridhaul.roads.streets import Streets
 
 # A stretch of road with no junction is out of town if it spans more than both of these.
@@ -38,9 +38,8 @@ def built_up_bounds(streets: Streets) -> Bounds:
     in_town = points[built_up_streets(streets)[streets.vertex_street]]
     is_stretched = (np.ptp(points, axis=0) > _MOST_STRETCH * np.ptp(in_town, axis=0)).any()
     if is_stretched and _empty_share(streets) > _MOST_EMPTY:
-        points = in_town
-    (west, south), (east, north) = points.min(axis=0).tolist(), points.max(axis=0).tolist()
-    return west, south, east, north
+        return bounds_of(in_town)
+    return bounds_of(points)
 
 
 def _stretches(streets: Streets) -> np.ndarray:
@@ -73,7 +72,7 @@ def _spans_m(xy_m: np.ndarray, group: np.ndarray) -> np.ndarray:
 def _empty_share(streets: Streets) -> float:
     """How much of the network's box has no road, counted in cells."""
     points = streets.lonlat
-    starts = streets.segments(np.ones(len(streets), bool))
+    starts = streets.segments()
     box = list(zip(points.min(axis=0), points.max(axis=0), strict=True))
     steps = points[starts + 1] - points[starts]
     # Only a segment that is longer than a cell can cross one without a vertex in it.

@@ -9,11 +9,11 @@ from gridhaul.errors import InputError
 from gridhaul.notes import Notes
 from gridhaul.roads.network import RoadNetwork
 from gridhaul.roads.streets import Streets
-from gridhaul.roads.turns import Path, legal_turns
+from gridhaul.roads.turns import EdgePath, legal_turns
 
 
 def connect(
-    streets: Streets, banned_turns: tuple[Path, ...], credit: str, source: str
+    streets: Streets, banned_turns: tuple[EdgePath, ...], credit: str, source: str
 ) -> RoadNetwork:
     """The network of `streets`, with its main connected part and its no-through zones marked."""
     reachable = _main_part(streets, banned_turns)
@@ -37,7 +37,7 @@ def note_cut_off_roads(network: RoadNetwork, notes: Notes) -> None:
         )
 
 
-def _main_part(streets: Streets, banned_turns: tuple[Path, ...]) -> np.ndarray:
+def _main_part(streets: Streets, banned_turns: tuple[EdgePath, ...]) -> np.ndarray:
     """The streets of the largest part within which every trip is possible."""
     _, tail = np.unique(streets.tail, return_inverse=True)
     is_open = streets.speed_kph > 0
@@ -69,7 +69,7 @@ def _served_by(part: np.ndarray, graph: Any, edge: np.ndarray, street_count: int
     return np.isin(street, reached // 2) & np.isin(street, left // 2)
 
 
-def _zones(streets: Streets, banned_turns: tuple[Path, ...]) -> np.ndarray:
+def _zones(streets: Streets, banned_turns: tuple[EdgePath, ...]) -> np.ndarray:
     """Numbers each connected area of no-through streets, with the streets that lie behind them."""
     from scipy.sparse.csgraph import connected_components
 

@@ -11,12 +11,12 @@ import pandas as pd
 import shapely
 
 from gridhaul.roads.streets import Streets
-from gridhaul.roads.turns import Path
+from gridhaul.roads.turns import EdgePath
 
 _CRS = "epsg:4326"
 
 
-def to_graph(streets: Streets, banned_turns: tuple[Path, ...], credit: str) -> nx.MultiDiGraph:
+def to_graph(streets: Streets, banned_turns: tuple[EdgePath, ...], credit: str) -> nx.MultiDiGraph:
     """A simplified, unprojected graph with speeds and travel times on its edges."""
     drivable = np.flatnonzero(streets.speed_kph)
     edges = _edge_table(streets, drivable)
@@ -42,7 +42,7 @@ def _node_table(streets: Streets) -> gpd.GeoDataFrame:
 def _edge_table(streets: Streets, edges: np.ndarray) -> gpd.GeoDataFrame:
     """A row for each edge, indexed by (u, v, key). osmnx leaves out the cells that are None."""
     street, backward = edges // 2, edges % 2 == 1
-    lines = shapely.linestrings(streets.lonlat, indices=streets.vertex_street)[street]
+    lines = streets.lines()[street]
     table = pd.DataFrame(
         {
             "u": streets.tail[edges],

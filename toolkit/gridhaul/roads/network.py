@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gridhaul.common.geo import Bounds
+from gridhaul.common.geo import Bounds, bounds_of
 from gridhaul.roads.streets import Streets
+from gridhaul.roads.turns import EdgePath
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -19,7 +20,7 @@ class RoadNetwork:
     """Streets, the turns that are banned between them, and where a truck can get to."""
 
     streets: Streets
-    banned_turns: tuple[tuple[int, ...], ...]  # edges that may not be driven in this order
+    banned_turns: tuple[EdgePath, ...]  # edges that may not be driven in this order
     reachable: np.ndarray  # [street], a truck can both get there and get away
     zone: np.ndarray  # [street], which area closed to through traffic it is in; 0 for none
     credit: str
@@ -35,9 +36,7 @@ class RoadNetwork:
     @property
     def bounds(self) -> Bounds:
         """West, south, east and north."""
-        west, south = self.streets.lonlat.min(axis=0).tolist()
-        east, north = self.streets.lonlat.max(axis=0).tolist()
-        return west, south, east, north
+        return bounds_of(self.streets.lonlat)
 
     def to_graph(self, max_speed_kph: float | None = None) -> "nx.MultiDiGraph":
         """The roads as an osmnx graph, which `roads.graph` or a GraphML file can bring back."""

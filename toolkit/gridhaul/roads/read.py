@@ -1,9 +1,6 @@
 """Reads the roads from whichever source the scenario names."""
 
-import bz2
-import gzip
 import zlib
-from io import BufferedIOBase
 from pathlib import Path
 
 from gridhaul.common.size_limits import MAX_ROAD_FILE_BYTES, check_size
@@ -14,7 +11,7 @@ from gridhaul.readers.gis import LAYER_SUFFIXES
 from gridhaul.readers.text import require_file
 from gridhaul.roads.connectivity import note_cut_off_roads
 from gridhaul.roads.network import RoadNetwork
-from gridhaul.roads.sources.extract import read_extract
+from gridhaul.roads.sources.extract import open_unpacked, packing_of, read_extract
 from gridhaul.roads.sources.grid import grid_network
 from gridhaul.roads.sources.osm import osm_network
 from gridhaul.scenario.schema.roads import Roads, Truck
@@ -60,7 +57,7 @@ def _is_layer(path: Path) -> bool:
     if path.suffix.lower() not in LAYER_SUFFIXES:
         return False
     try:
-        with _open(path, _packing(path)) as file:
+        with open_unpacked(path) as file:
             start = file.read(8192)
     except (OSError, EOFError, zlib.error):
         return True  # It may be a folder. If not, the reader of layers says what is wrong.
@@ -80,8 +77,8 @@ def _read_file(path: Path, truck: Truck, notes: Notes) -> RoadNetwork:
     remedy = "Cut out the area that you need, for instance with `osmium extract`."
     check_size(path.stat().st_size, MAX_ROAD_FILE_BYTES, f"bytes in {path.name}", remedy)
     try:
-        packing = _packing(path)
-        with _open(path, packing) as file:
+        packing = packing_of(path)
+        with open_unpacked(path) as file:
             start = file.read(8192)
             if b"<graphml" in start:
                 from gridhaul.roads.sources.osmnx_graph import graph_network, read_graphml
@@ -107,14 +104,3 @@ def _osm_format(start: bytes) -> str | None:
     if start.lstrip().startswith(b"{") and b'"elements"' in start and b'"Feature' not in start:
         return "json"  # as Overpass writes it
     return "osm" if b"<osm" in start else None
-
-
-def _packing(path: Path) -> str:
-    with path.open("rb") as file:
-        return {b"\x1f\x8b": ".gz", b"BZ": ".bz2"}.get(file.read(2), "")
-
-
-def _open(path: Path, packing: str) -> BufferedIOBase:
-    if packing == ".gz":
-        return gzip.open(path)
-    return bz2.open(path) if packing else path.open("rb")

@@ -57,8 +57,15 @@ class Streets:
     def vertices(self, street: int) -> slice:
         return slice(self.first_vertex[street], self.first_vertex[street + 1])
 
-    def segments(self, wanted: np.ndarray) -> np.ndarray:
-        """The first vertex of each straight segment of the streets marked in `wanted`."""
+    def lines(self, scale: np.ndarray | float = 1.0) -> np.ndarray:
+        """[street], a shapely line: in degrees, or in metres if given a `plane_scale`."""
+        import shapely
+
+        return shapely.linestrings(self.lonlat * scale, indices=self.vertex_street)
+
+    def segments(self, wanted: np.ndarray | None = None) -> np.ndarray:
+        """The first vertex of each straight segment, of all streets or of those in `wanted`."""
+        wanted = np.ones(len(self), dtype=bool) if wanted is None else wanted
         starts_one = wanted[self.vertex_street]
         starts_one[self.first_vertex[1:] - 1] = False
         return np.flatnonzero(starts_one)

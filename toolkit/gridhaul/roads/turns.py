@@ -12,7 +12,7 @@ import numpy as np
 
 from gridhaul.roads.streets import Streets, run_items
 
-Path = tuple[int, ...]
+EdgePath = tuple[int, ...]  # edges in the order that they are driven
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +24,7 @@ class Turns:
     after: np.ndarray  # [move], a state
 
 
-def legal_turns(streets: Streets, banned_turns: Sequence[Path]) -> Turns:
+def legal_turns(streets: Streets, banned_turns: Sequence[EdgePath]) -> Turns:
     """Every move that is neither a U-turn nor the last of a banned sequence."""
     banned = set(banned_turns)
     begun = sorted({path[:end] for path in banned for end in range(2, len(path))})
@@ -56,7 +56,7 @@ def _onward_edges(streets: Streets, edge: np.ndarray) -> tuple[np.ndarray, np.nd
     return before[onward], after[onward]
 
 
-def _next_state(path: Path, banned: set[Path], state_of: dict[Path, int]) -> int:
+def _next_state(path: EdgePath, banned: set[EdgePath], state_of: dict[EdgePath, int]) -> int:
     """The state of a truck that has just driven `path`, or -1 if it may not."""
     endings = [path[start:] for start in range(len(path) - 1)]
     if any(ending in banned for ending in endings):

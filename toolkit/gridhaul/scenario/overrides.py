@@ -57,6 +57,7 @@ def _table(node: Any) -> dict[str, Any]:
 
 
 def _marked(value: Any) -> Any:
+    """The value with its text marked, so that paths in it start from the working directory."""
     if isinstance(value, str | os.PathLike):
         return OverrideText(os.fspath(value))
     if type(value) is dict:

@@ -9,7 +9,7 @@ import numpy as np
 from gridhaul.errors import InputError
 from gridhaul.notes import Notes
 from gridhaul.readers.resample import Samples
-from gridhaul.scenario.series_units import Unit, currencies_in
+from gridhaul.scenario.series_units import ColumnUnit, currencies_in
 
 Role = Literal["price", "factor", "power"]
 
@@ -35,8 +35,8 @@ def check_price_unit(header: str, label: str, name: str) -> None:
         )
 
 
-def check_power_unit(unit: Unit, samples: Samples, label: str, notes: Notes) -> None:
-    """Refuse an unscaled power that is not in kW by its header. Warn if less sure words say so."""
+def check_power_unit(unit: ColumnUnit, samples: Samples, label: str, notes: Notes) -> None:
+    """Refuse an unscaled power whose header is not kW. If a remark or a cell says so, warn."""
     row_hours = float(np.median(np.diff(samples.track.bounds))) / 3600
     scale = unit.size / (row_hours if unit.is_energy else 1)
     if scale == 1:
@@ -71,7 +71,7 @@ def check_currency(
         )
 
 
-def check_counter(samples: Samples, unit: Unit | None, label: str, notes: Notes) -> None:
+def check_counter(samples: Samples, unit: ColumnUnit | None, label: str, notes: Notes) -> None:
     """Warn of a meter's running total: values that only rise, but for falls back to near 0."""
     values = samples.values[np.argsort(samples.times.seconds, kind="stable")]
     values = values[values >= 0]
@@ -117,7 +117,7 @@ def check_placeholders(
 
 
 def check_values(
-    values: np.ndarray, unit: Unit | None, role: Role, label: str, name: str, notes: Notes
+    values: np.ndarray, unit: ColumnUnit | None, role: Role, label: str, name: str, notes: Notes
 ) -> None:
     """Refuse or warn of unscaled values whose size does not fit their role."""
     peak = float(np.abs(values).max())

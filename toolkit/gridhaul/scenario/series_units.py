@@ -47,7 +47,7 @@ _CODES = {code for codes in _SIGNS.values() for code in codes.split()} | {
 
 
 @dataclass(frozen=True)
-class Unit:
+class ColumnUnit:
     """A unit of power or of energy, or else one of factors."""
 
     text: str
@@ -69,21 +69,21 @@ class Unit:
         return _KILO[self.text[0].lower()]
 
 
-def split_header(header: str) -> tuple[str, Unit | None]:
+def split_header(header: str) -> tuple[str, ColumnUnit | None]:
     """The name in a header such as "Mill [kW]", and its unit."""
     found = _NAME_AND_UNIT.fullmatch(header)
     if found is None:
         return header, None
-    return found[1] or found[3], Unit(found[2] or found[4], "its header")
+    return found[1] or found[3], ColumnUnit(found[2] or found[4], "its header")
 
 
-def header_unit(header: str) -> Unit | None:
+def header_unit(header: str) -> ColumnUnit | None:
     """A unit of power or energy anywhere in a header."""
     found = _ANY_UNIT.search(header)
-    return Unit(found[0], "its header") if found else None
+    return ColumnUnit(found[0], "its header") if found else None
 
 
-def table_unit(table: Table, column: str) -> Unit | None:
+def table_unit(table: Table, column: str) -> ColumnUnit | None:
     """The unit of power or energy that a column of units, or else a remark, gives a column."""
     listed = table.find(*UNIT_HEADERS)
     cells = dict.fromkeys(table.text(listed)) if listed else {}
@@ -94,13 +94,13 @@ def table_unit(table: Table, column: str) -> Unit | None:
             f"{listing(stated.values())}. Convert them to one, or pick rows with `where`."
         )
     if stated:
-        return Unit(stated.popitem()[1], f"the column {listed!r}")
+        return ColumnUnit(stated.popitem()[1], f"the column {listed!r}")
     about_it = re.search(rf"(?<!\w){re.escape(column)}(?::| in | ?[\[(])[^,;\n]*", table.remarks)
     remark = about_it[0] if about_it else table.remarks
     units = {text.lower(): text for text in _UNIT_IN_A_REMARK.findall(remark)}
     if len(units) != 1 or _RELATIVE.search(remark):
         return None
-    return Unit(units.popitem()[1], "a remark")
+    return ColumnUnit(units.popitem()[1], "a remark")
 
 
 def currencies_in(text: str, *, any_case: bool = True) -> list[tuple[str, set[str]]]:

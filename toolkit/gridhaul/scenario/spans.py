@@ -22,9 +22,10 @@ def job_span(job: Job, timeline: Timeline) -> Span:
 
 
 def outage_span(outage: Outage, timeline: Timeline) -> Span:
-    """An outage's start and end as instants. One that is left out is the plan's."""
+    """An outage's start and end as instants. A missing start or end is that of the plan."""
     label, first, last = f"outages.{outage.name}", timeline.start, timeline.edges[-1]
-    # An outage that is over before the plan, or begins after it, is no mistake in itself.
+    # An outage may be over before the plan, or begin after it. So a missing time is first taken as
+    # far in the past or future, lest the outage be refused for ending before it starts.
     before, after = pd.Timestamp("1800", tz="UTC"), pd.Timestamp("2250", tz="UTC")
     open_start = first if isinstance(outage.end, dt.time) else before
     start, end = _span(label, outage.start or open_start, outage.end or after, timeline)

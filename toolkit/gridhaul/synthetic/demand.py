@@ -12,7 +12,8 @@ from gridhaul.synthetic.mesh import Mesh, sum_within
 _CENTRE_M = 1500.0  # the town's centre has the most load within this distance
 _LEAST_LOADED_POINTS = 4
 _ROUNDS = 8  # of moving each load to the middle of its streets
-_SCATTER = 0.25  # of the logarithm of a load, since some streets have shops and some have gardens
+# The standard deviation of a load's logarithm: some streets have shops and some have gardens.
+_SCATTER = 0.25
 
 
 @dataclass(frozen=True, eq=False)

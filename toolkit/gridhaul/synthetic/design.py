@@ -10,14 +10,16 @@ from gridhaul.synthetic.equipment import too_much_load
 from gridhaul.synthetic.layout import MOST_FEEDERS, Layout, lay_out
 from gridhaul.synthetic.mesh import street_mesh
 
-# What one substation supplies, at this voltage or above. At a lower one it supplies less.
-_USUAL_KV, _USUAL_KW, _LARGEST_KW, _REACH_M = 11.0, 20_000.0, 60_000.0, 6000.0
+# What one substation supplies at _USUAL_KV or above. At a lower voltage, all three are less.
+_USUAL_KV = 11.0
+_USUAL_KW, _LARGEST_KW, _REACH_M = 20_000.0, 60_000.0, 6000.0
 _LEAST_KW = 500.0
-_THINNEST = 1 / 3  # of the streets' own load: a smaller stated load is given fewer streets
-_FEEDER_A = 230.0
+# A stated load is spread over streets whose own load is at most three times as much.
+_THINNEST = 1 / 3
+_FEEDER_A = 230.0  # the current that each feeder is to carry at the peak
 # There is a distribution transformer for so much load, or so much street, whichever gives more.
 _KW_PER_LOAD, _M_PER_LOAD = 200.0, 1000.0
-_LOADS = (3, 400)
+_LOADS = (3, 400)  # the fewest and the most
 
 
 def design_layout(

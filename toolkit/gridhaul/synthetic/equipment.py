@@ -26,7 +26,8 @@ _CABLES = pd.DataFrame(
     ],
     columns=["std_type", "r_ohm_per_km", "x_ohm_per_km", "c_nf_per_km", "max_i_a", "parallel"],
 )
-_LEAST_TRUNK = 2  # a row of the cables; a trunk or a way to a tie may have to feed a neighbour
+# The thinnest row of _CABLES for a trunk or a way to a tie, which may have to feed a neighbour.
+_LEAST_TRUNK = 2
 _THICKER_INSULATION = 0.67  # a cable for more than 12 kV has this share of the capacitance
 _CABLE_LOADING, _MOST_DROP_PU = 0.8, 0.035
 _MOST_CHARGING = 0.2  # kvar for each kW of load, beyond which a reactor takes it up

@@ -16,7 +16,7 @@ _KERB_M = 50.0  # a station's bus is at most this far from where a truck can sto
 _POWERS_KW = (25, 50, 100, 250, 500)
 _POWER_SHARE = 1 / 8  # a unit has at most this share of the town's peak load
 _THIRD_TRUCK_FROM_KW = 12_000
-_HOURS = 4
+_HOURS = 4  # for which a battery can give its full power
 
 
 def fleet_tables(layout: Layout, roads: RoadNetwork) -> dict[str, list[dict[str, Any]]]:

@@ -13,9 +13,11 @@ from gridhaul.synthetic.mesh import Mesh, way_back
 BUSBAR = "Substation"
 MOST_FEEDERS = len(ascii_uppercase)
 
-# What a metre of a route counts for, beside one on a main road among the feeder's own loads.
+# Routes keep to main roads among the feeder's own loads. Elsewhere a metre costs this much more:
+# on a side street, among another feeder's loads, and where another cable lies already.
 _SIDE_STREET, _OTHERS_GROUND, _OTHERS_TRENCH = 1.4, 1.5, 2.0
-_UNEVEN = 0.2  # the share of a feeder's load that goes to the next for a gap ten times as wide
+# Two sectors may be uneven by this share of a feeder's load, to part at a gap ten times as wide.
+_UNEVEN = 0.2
 _LONGEST_TIE_M = 4000.0
 _TIE_WORTH = 2.0  # a tie closes a ring of at least this many times its own length
 

@@ -123,7 +123,7 @@ def init(
 
     log.info("Laying out a synthetic feeder")
     feeder_rng, year_rng = np.random.default_rng(request.seed).spawn(2)
-    load_kw = request.load_mw and 1000 * request.load_mw
+    load_kw = None if request.load_mw is None else 1000 * request.load_mw
     is_chosen = request.roads.area is not None
     layout = design_layout(
         network.streets, request.kv, load_kw, feeder_rng, area_is_chosen=is_chosen

@@ -7,7 +7,8 @@ import pandas as pd
 
 _HEATED_FROM_LATITUDE = 28.0  # nearer to the equator, cooling makes the peak
 _JANUARY, _JULY = "2026-01-21", "2026-07-22"  # Wednesdays, at the height of their seasons
-# In standard deviations. The first day's spell outdoes any other, whatever the hour's noise.
+# A spell is a day's weather, in standard deviations. Other days and the hourly noise are capped, so
+# that the first day is sure to have the year's peak.
 _PEAK_SPELL, _MOST_SPELL, _MOST_NOISE = 3.0, 2.0, 1.5
 
 

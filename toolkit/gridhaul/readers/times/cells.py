@@ -20,7 +20,7 @@ from gridhaul.readers.times.columns import (
 from gridhaul.readers.times.parse import Date, Stamp, month_number, parse_stamp, parse_with_format
 
 # Spreadsheets write 8.0, and markets write their hours as H9 or as 08 - 09.
-_ROUND_A_NUMBER = re.compile(r"[.,]0+$|^[Hh][Ee]? ?(?=\d)|(?<=\d)\s*[-–]\s*\d\d?$")
+_BESIDE_A_NUMBER = re.compile(r"[.,]0+$|^[Hh][Ee]? ?(?=\d)|(?<=\d)\s*[-–]\s*\d\d?$")
 
 ANY_YEAR = 2000  # stands in where a date has no year; a leap year, so that every date exists
 
@@ -33,7 +33,7 @@ def read_stamps(
     """One stamp a row, put together from the columns of its parts."""
     parts = {
         part: column
-        for part, column in part_columns(table, without=[]).items()
+        for part, column in part_columns(table).items()
         if column in columns and not _holds_stamps(table, part, column)
     }
     period = period_column(table)
@@ -79,7 +79,7 @@ def _parse_column(table: Table, column: str, date_format: str | None) -> list[St
 def _whole_numbers(table: Table, column: str, low: int, high: int) -> list[int]:
     numbers = [
         int(cell) if re.fullmatch(r"[0-9]{1,4}", cell) else month_number(cell) or -1
-        for cell in (_ROUND_A_NUMBER.sub("", cell) for cell in table.text(column))
+        for cell in (_BESIDE_A_NUMBER.sub("", cell) for cell in table.text(column))
     ]
     if wrong := [row for row, number in enumerate(numbers) if not low <= number <= high]:
         raise table.refusal(
@@ -146,7 +146,7 @@ def _days_of_23_or_25_hours(
     for stamp, number in zip(stamps, numbers, strict=True):
         by_day[stamp.date].add(number)
     lengths = (23 * per_hour, 25 * per_hour)
-    return {day for day, seen in by_day.items() if max(seen) == len(seen) in lengths}
+    return {day for day, seen in by_day.items() if max(seen) == len(seen) and len(seen) in lengths}
 
 
 def day_numbers(

@@ -1,6 +1,7 @@
 """Finds the columns of a table that hold its times, and whether they are starts or ends."""
 
 import re
+from collections.abc import Collection
 
 from gridhaul.readers.sheets import header_key, header_words
 from gridhaul.readers.table import Table
@@ -57,8 +58,9 @@ def find_time_columns(table: Table) -> list[str]:
     dated = [column for column in ranked if stamps[column].date]
     clocks = [column for column in ranked if not stamps[column].date]
     parts = part_columns(table, without=ranked)
-    clock = clocks[:1] or [parts[part] for part in ("hour", "minute") if part in parts]
-    clock = clock if clocks or "hour" in parts else []
+    clock = clocks[:1]  # the columns that give the time of day
+    if not clock and "hour" in parts:
+        clock = [parts[part] for part in ("hour", "minute") if part in parts]
     for column in dated:
         # A spreadsheet gives a bare date the time 00:00.
         if _has_clock(table, column) and not (clock and _ASIDE_WORD.search(header_words(column))):
@@ -105,7 +107,7 @@ def periods_per_hour(last: int) -> int | None:
     return next((n for n in (1, 2, 4, 12) if last in (23 * n, 24 * n, 25 * n)), None)
 
 
-def part_columns(table: Table, without: list[str]) -> dict[str, str]:
+def part_columns(table: Table, without: Collection[str] = ()) -> dict[str, str]:
     """The columns that hold a year, month, day, hour or minute alone."""
     found = {part: table.find(*names, any_unit=True) for part, names in PART_NAMES.items()}
     return {part: column for part, column in found.items() if column and column not in without}

@@ -83,7 +83,7 @@ def parse_with_format(text: str, date_format: str) -> Stamp | None:
     text = _start_of(text)
     moment = _strptime(text, date_format)
     if moment is not None:
-        stamp = stamp_of(moment)
+        stamp = _stamp_of(moment)
         if not re.search("%[dj]", date_format):
             return stamp._replace(date=None)
         if not re.search("%[yY]", date_format):
@@ -100,7 +100,7 @@ def parse_with_format(text: str, date_format: str) -> Stamp | None:
     return Stamp(dated.date, *time) if dated and time else None
 
 
-def stamp_of(moment: dt.datetime) -> Stamp:
+def _stamp_of(moment: dt.datetime) -> Stamp:
     """The parts of a datetime."""
     offset = moment.utcoffset()
     return Stamp(
@@ -148,8 +148,8 @@ def _from_count(count: float) -> Stamp | None:
     """A spreadsheet's days since 1900, or Unix seconds or milliseconds."""
     if count < 1e5:
         moment = _SPREADSHEET_EPOCH + dt.timedelta(minutes=round(count * 1440))
-        return stamp_of(moment) if 1970 <= moment.year < 2100 else None
-    return stamp_of(dt.datetime.fromtimestamp(count / 1000 if count > 1e10 else count, dt.UTC))
+        return _stamp_of(moment) if 1970 <= moment.year < 2100 else None
+    return _stamp_of(dt.datetime.fromtimestamp(count / 1000 if count > 1e10 else count, dt.UTC))
 
 
 @lru_cache(maxsize=4096)

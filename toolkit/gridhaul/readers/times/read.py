@@ -110,7 +110,8 @@ def read_times(
         by_column = row_offsets(listed, wall, zone, year, table.name, notes)
         offsets = np.where(np.isnan(offsets), by_column, offsets)
 
-    # Days that run to 24:00 label intervals by the clock. Other ends are real instants.
+    # A time may mark the end of its row. In days that run to 24:00 it is a label on the clock, so
+    # it is moved back before the zone applies. Any other end is an instant, and is moved after.
     by_label = table.options.times != "start" and _runs_to_24(table, columns[-1], wall)
     by_instant = not by_label and _are_end_times(table, columns, notes)
     if by_label:
@@ -136,7 +137,7 @@ def read_times(
 
 
 def _with_publishers_clock(table: Table, columns: list[str], notes: Notes) -> Table:
-    """The table, with what its publisher leaves unsaid in place of the keys that are not stated."""
+    """The table with its publisher's usual `timezone` and `times`, where the user states none."""
     publisher = publisher_of("\n".join([table.remarks, *table.columns]))
     if publisher is None or "local" in columns[0].casefold():
         return table
@@ -251,7 +252,11 @@ def _kind(stamp: Stamp) -> Kind:
 def _true_offsets(
     offsets: np.ndarray, stamps: list[Stamp], wall: np.ndarray, zone: Zone
 ) -> np.ndarray:
-    """The rows' offsets, less those that only look like one, and with those of counted hours."""
+    """The rows' offsets from UTC, put right in two cases.
+
+    The end of an interval may have passed for an offset. And an hour that is counted from
+    midnight, through a change of the clocks, takes that midnight's offset.
+    """
     # In "2026-06-15 08:00-09:00" the end of an interval looks like an offset, but moves on.
     length = (-offsets - wall) % DAY_SECONDS
     if len(np.unique(offsets)) > 1 and (offsets <= 0).all() and np.mean(length == length[0]) > 0.9:
@@ -275,11 +280,12 @@ def _runs_to_24(table: Table, column: str, wall: np.ndarray) -> bool:
     midnights = [cells[row] for row in np.flatnonzero(wall % DAY_SECONDS == 0)]
     if not midnights or not all(re.search(r"(?<![\d:])24:00", cell) for cell in midnights):
         return False
-    return 0 < wall.min() % DAY_SECONDS == _interval(wall)
+    first_s = wall.min() % DAY_SECONDS
+    return first_s > 0 and first_s == _interval(wall)
 
 
 def _are_end_times(table: Table, columns: list[str], notes: Notes) -> bool:
-    """Whether the times read so far are ends. Those counted from 1 are moved already."""
+    """Whether the times are ends of rows. Hours and periods counted from 1 are starts by now."""
     column = columns[-1]
     if not holds_ends(table, column) or column == period_column(table):
         return False
@@ -291,7 +297,7 @@ def _are_end_times(table: Table, columns: list[str], notes: Notes) -> bool:
         if table.options.times:
             notes.warn(f"{table.name} gives each row a start and an end, so times is not used.")
         return False
-    hour = part_columns(table, without=[]).get("hour")
+    hour = part_columns(table).get("hour")
     return not (hour in columns and counts_from_one(table, str(hour)))
 
 
@@ -318,7 +324,7 @@ def row_durations(table: Table, times: Times) -> np.ndarray:
     options = TableOptions(date_format=date_format, times="start")
     alone = Table(table.name, ("time",), rows, table.lines, options=options).select(has_end)
     end = read_times(alone, times.timezone, Notes(), written_in=zone)
-    if end.kind == times.kind != "clock":
+    if end.kind == times.kind and end.kind != "clock":
         duration_s[has_end] = end.seconds - times.seconds[has_end]
     else:
         start_s = times.seconds[has_end]
@@ -350,6 +356,6 @@ def _interval_ends(table: Table, column: str) -> list[str]:
     if all(intervals := [CLOCK_INTERVAL.fullmatch(cell) for cell in cells]):
         return [found[2] for found in intervals if found]
     hours = [_HOURS.fullmatch(cell) for cell in cells]
-    if all(hours) and column == part_columns(table, without=[]).get("hour"):
+    if all(hours) and column == part_columns(table).get("hour"):
         return [f"{found[1]}:00" for found in hours if found]
     return [""] * len(table)

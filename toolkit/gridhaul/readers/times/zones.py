@@ -20,6 +20,7 @@ from gridhaul.readers.times.clocks import (
     seasons,
     utc_offsets,
 )
+from gridhaul.readers.times.intervals import DAY_SECONDS
 from gridhaul.readers.times.parse import Stamp, parse_stamp
 
 ZONE_HEADERS = ("time zone", "tz", "utc offset", "zeitzone")
@@ -142,7 +143,7 @@ def warn_of_unheeded_zone(
     if said is None:
         return
     word = re.sub(r"[a-z ]", "", said[0]) if " " in said[0] else said[0].upper()
-    days = np.unique(seconds // 86_400) * 86_400
+    days = np.unique(seconds // DAY_SECONDS) * DAY_SECONDS
     in_force = {str(pd.Timestamp(day, unit="s", tz=zone).tzname()) for day in days}
     if len(word) == 2:  # ET is EST or EDT, whichever is in force.
         in_force = {name[0] + name[2:] for name in in_force}

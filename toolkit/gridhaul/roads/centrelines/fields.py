@@ -1,12 +1,10 @@
 """Finds which field of a line layer says what, and names those that go unread."""
 
-import ast
 import re
 import tomllib
 from dataclasses import dataclass, field
 from functools import lru_cache
 from importlib.resources import files
-from typing import Any
 
 import pandas as pd
 
@@ -14,6 +12,7 @@ from gridhaul.common.wording import listing, quoted, suggest
 from gridhaul.errors import InputError
 from gridhaul.notes import Notes
 from gridhaul.readers.sheets import header_key, header_words
+from gridhaul.roads.sources.tag_values import merged_values
 from gridhaul.scenario.schema.roads import FIELD_UNITS, Roads
 
 VOCABULARY = tomllib.loads(files(__package__).joinpath("fields.toml").read_text(encoding="utf-8"))
@@ -38,7 +37,7 @@ class Field:
 
     @property
     def is_vague(self) -> bool:
-        """Whether its name may as well stand over something else."""
+        """Whether its name, such as DIR or TYPE, is also used for fields that mean other things."""
         return not self.is_stated and header_key(self.name) in VOCABULARY["vague"]
 
 
@@ -153,12 +152,6 @@ def _may_matter(name: str) -> bool:
 
 @lru_cache(maxsize=4096)
 def _values(text: str) -> tuple[str, ...]:
-    items: Any = [text]
-    if text.startswith("[") and text.endswith("]"):
-        try:
-            items = list(ast.literal_eval(re.sub(r"\bnan\b", "None", text)))
-        except (ValueError, SyntaxError, TypeError, RecursionError, MemoryError):
-            items = [text]
     # A field of whole numbers with a gap in it comes as floats.
-    values = (re.sub(r"^(-?[0-9]+)\.0$", r"\1", str(item).strip()) for item in items)
+    values = (re.sub(r"^(-?[0-9]+)\.0$", r"\1", str(item).strip()) for item in merged_values(text))
     return tuple(value for value in values if value.lower() not in _BLANK)

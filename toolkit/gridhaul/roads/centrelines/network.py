@@ -30,12 +30,13 @@ from gridhaul.roads.centrelines.junctions import Lines, join, make_lines, near_m
 from gridhaul.roads.network import OSM_CREDIT, RoadNetwork
 from gridhaul.roads.shapes import shapes_in_degrees, simple_parts
 from gridhaul.roads.sources.osmnx_graph import graph_network
+from gridhaul.roads.sources.truck_rules import lacks_limits, note_no_turn_restrictions
 from gridhaul.scenario.schema.roads import Roads, Truck
 
 Tags = dict[str, tuple[str, ...]]
 
 _LIMITS = ("maxweight", "maxheight", "maxwidth", "maxlength")
-_NEAR_MISS = 5  # times snap_m, and no fewer metres
+_NEAR_MISS = 5  # A gap is warned of up to this many times snap_m, and at least this many metres.
 _STOREY_M = 3.0
 _WHOLE_NUMBER = re.compile(r"[0-9]{1,18}")
 
@@ -64,7 +65,7 @@ def layer_network(path: Path, spec: Roads, truck: Truck, notes: Notes) -> RoadNe
     lines = make_lines(lonlat * scale, line, levels[feature])
     lines = join(lines, spec.snap_m, ends_have_levels=ends_have_levels)
     graph = _graph(lines, scale, _node_ids(lines, feature, fields), [tags[row] for row in feature])
-    # The empty list of turns says that this is no graph for which osmnx dropped its tags.
+    # A list of banned turns marks the graph as ours, so it gets no warnings about what osmnx drops.
     graph.graph.update(banned_turns="[]", credit=OSM_CREDIT if is_osm else "")
 
     fields.report()
@@ -140,7 +141,7 @@ def _open_to_trucks(tags: list[Tags], source: str, notes: Notes) -> np.ndarray:
 
 
 def _node_ids(lines: Lines, feature: np.ndarray, fields: Fields) -> np.ndarray:
-    """Each vertex's node by the layer's own numbers. Ours are below 0, so none is mistaken."""
+    """The id of each vertex's node: the layer's own where it has one, or else a negative number."""
     ids = -1 - lines.node
     starts, ends = fields.find("from_node"), fields.find("to_node")
     if not (starts and ends):
@@ -224,9 +225,8 @@ def _warn_of_heights(parts: np.ndarray, source: str, notes: Notes) -> None:
 
 
 def _report_missing_rules(tags: list[Tags], truck: Truck, source: str, notes: Notes) -> None:
-    notes.guess(f"{source} has no turn restrictions, so every turn but a U-turn is allowed.")
-    has_size = truck.weight_t or truck.height_m or truck.width_m or truck.length_m
-    if has_size and not any(key.startswith(_LIMITS) for each in tags for key in each):
+    note_no_turn_restrictions(source, notes)
+    if lacks_limits(truck, (key for each in tags for key in each)):
         notes.warn(
             f"{source} gives no weight or size limits, so routes may not be legal for the truck. "
             "If it has fields for them, name those in roads.columns."

@@ -12,7 +12,6 @@ from itertools import groupby
 import numpy as np
 
 from gridhaul.common.jit import thread_count
-from gridhaul.common.size_limits import MAX_TRAVEL_ENTRIES, check_size
 from gridhaul.common.timeline import Timeline
 from gridhaul.errors import GridhaulError
 from gridhaul.notes import Notes
@@ -23,7 +22,7 @@ from gridhaul.roads.routing.snap import Kerb
 from gridhaul.roads.traffic.speeds import Traffic, read_traffic
 from gridhaul.scenario.schema.roads import Roads, Truck
 
-logger = logging.getLogger(__name__)
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +90,7 @@ class Router:
         if not len(stop_of):
             nothing = np.zeros((self.timeline.steps, 0, 0))
             return TravelTable(nothing, nothing, self.timeline.step_minutes)
-        logger.info("Finding the fastest trips between %d stations", len(stop_of))
+        log.info("Finding the fastest trips between %d stations", len(stop_of))
         searcher = _Searcher(self)
         driven = np.zeros(len(self.arcs.edge), dtype=bool)
         trips_from = partial(searcher.trips_from, driven=driven if self.has_unheeded_tags else None)
@@ -164,8 +163,6 @@ def build_router(
     notes: Notes,
 ) -> Router:
     """Read the traffic and get ready to route between `kerbs`, one for each station."""
-    trips = timeline.steps * len(kerbs) ** 2
-    check_size(trips, MAX_TRAVEL_ENTRIES, "possible trips", "Use fewer stations or fewer steps.")
     return Router(
         network=network,
         traffic=read_traffic(network.streets, spec, timeline, notes),

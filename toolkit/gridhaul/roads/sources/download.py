@@ -35,7 +35,7 @@ from gridhaul.roads.sources.extract import Extract, overpass_extract
 from gridhaul.roads.sources.tag_values import CLASS_SPEED_KPH
 from gridhaul.scenario.schema.roads import Roads
 
-logger = logging.getLogger(__name__)
+log = logging.getLogger(__name__)
 Result = TypeVar("Result")
 
 _MARGIN_M = 500  # round a place, so that roads along its boundary join up
@@ -112,7 +112,7 @@ def _download(spec: Roads, url: str, notes: Notes) -> dict[str, Any]:
         options = {"headers": headers, "timeout": timeout_s, **_request_options()}
         return requests.post(f"{url}/interpreter", data={"data": query}, **options).json()
 
-    logger.info("Downloading the roads from OpenStreetMap")
+    log.info("Downloading the roads from OpenStreetMap")
     reply = _patiently(ask, url)
     return {**reply, "place": place} if isinstance(reply, dict) else {}
 
@@ -148,7 +148,7 @@ def _find_place(place: str, notes: Notes) -> tuple[str, shapely.Polygon]:
     if known := _read_cache(path):
         return known["name"], shapely.Polygon(known["outline"])
 
-    logger.info("Looking up %s", place)
+    log.info("Looking up %s", place)
     user_agent, referer = _identity()
     with _osmnx_settings(
         nominatim_url=url,
@@ -208,7 +208,7 @@ def _patiently(ask: Callable[[], Result], url: str) -> Result:
                 message = f"{url} is busy, or limits your requests. Try later, or {_USE_A_FILE}."
                 raise InputError(message) from None
             pause_s = max(pauses_s.pop(0), busy.pause_s)
-            logger.info("The server is busy; trying again in %d s", pause_s)
+            log.info("The server is busy; trying again in %d s", pause_s)
             time.sleep(pause_s)
         except requests.ReadTimeout as error:
             raise InputError(

@@ -7,6 +7,7 @@ import re
 import zlib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from io import BufferedIOBase
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,6 @@ from gridhaul.roads.sources.tags import MEASURE_OF, read_key
 
 Name = tuple[str, int]  # "n", "w" or "r", and an id
 
-_OPENERS: dict[str, Callable[..., Any]] = {"gz": gzip.open, "bz2": bz2.open}
 _BLOCK_BYTES = 1 << 22
 _START = rb"<([nwr])(?:ode|ay|elation)(?=\s)"
 _ID = rb"[^>]*?\sid\s*=\s*[\"'](-?[0-9]+)"
@@ -96,6 +96,20 @@ class _Quirks:
     has_drawings: bool = False  # Overpass's centres, or its lines in a relation's members
 
 
+def packing_of(path: Path) -> str:
+    """The ending that a file's compression calls for, whatever its name: ".gz", ".bz2" or none."""
+    with path.open("rb") as file:
+        return {b"\x1f\x8b": ".gz", b"BZ": ".bz2"}.get(file.read(2), "")
+
+
+def open_unpacked(path: Path) -> BufferedIOBase:
+    """A file's content as bytes, unpacked if it is compressed."""
+    packing = packing_of(path)
+    if packing == ".gz":
+        return gzip.open(path)
+    return bz2.open(path) if packing else path.open("rb")
+
+
 def read_extract(path: Path, file_format: str) -> Extract:
     """Read an OpenStreetMap file, filtered or not, with its objects in any order.
 
@@ -103,10 +117,9 @@ def read_extract(path: Path, file_format: str) -> Extract:
     """
     import osmium
 
-    kind, _, packing = file_format.partition(".")
-    opener = _OPENERS.get(packing, open)
+    kind = file_format.partition(".")[0]
     try:
-        with opener(path, "rb") as stream:
+        with open_unpacked(path) as stream:
             if kind == "json":
                 return overpass_extract(json.load(stream), path.name)
             quirks = _scan_xml(stream, path.name) if kind == "osm" else _Quirks()

@@ -15,7 +15,12 @@ from gridhaul.roads.network import OSM_CREDIT, RoadNetwork
 from gridhaul.roads.sources.extract import Extract
 from gridhaul.roads.sources.tag_values import CLASS_SPEED_KPH
 from gridhaul.roads.sources.tags import DIRECTIONS
-from gridhaul.roads.sources.truck_rules import Access, TruckRules, Verdict
+from gridhaul.roads.sources.truck_rules import (
+    Access,
+    TruckRules,
+    Verdict,
+    note_no_turn_restrictions,
+)
 from gridhaul.roads.sources.turn_restrictions import banned_turns, via_nodes
 from gridhaul.roads.streets import Streets, run_items, run_starts
 from gridhaul.scenario.schema.roads import Truck
@@ -192,4 +197,4 @@ def _report_guesses(
     if clipped:
         notes.guess(f"{source}: ways kept in pieces, because nodes are absent: {clipped:,}.")
     if not extract.restrictions:
-        notes.guess(f"{source} has no turn restrictions, so every turn but a U-turn is allowed.")
+        note_no_turn_restrictions(source, notes)

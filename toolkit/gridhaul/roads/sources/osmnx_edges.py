@@ -1,6 +1,5 @@
 """What the attributes of an osmnx graph say of each edge."""
 
-import ast
 import math
 import re
 from collections import defaultdict
@@ -11,7 +10,7 @@ import networkx as nx
 
 from gridhaul.common.wording import counted, listing
 from gridhaul.notes import Notes
-from gridhaul.roads.sources.tag_values import CLASS_SPEED_KPH, speed_kph
+from gridhaul.roads.sources.tag_values import CLASS_SPEED_KPH, merged_values, speed_kph
 from gridhaul.roads.sources.tags import DIRECTIONS, LIST, WORDS, read_key
 from gridhaul.roads.sources.truck_rules import Access, TruckRules, Verdict
 from gridhaul.roads.streets import IF_HAZMAT
@@ -177,11 +176,8 @@ def _least(data: dict[str, Any], name: str) -> float | None:
 
 def _values(value: Any) -> list[str]:
     """An attribute as text. It has several values where osmnx merged edges that differed."""
-    if isinstance(value, str) and value.startswith("[") and value.endswith("]"):
-        try:
-            value = ast.literal_eval(value.replace(" nan", " None").replace("[nan", "[None"))
-        except (ValueError, SyntaxError, TypeError, RecursionError, MemoryError):
-            return [value]
+    if isinstance(value, str):
+        value = merged_values(value)
     items = value if isinstance(value, list | tuple | set) else [value]
     return [str(item) for item in items if str(item) not in ("", "None", "nan", "<NA>")]
 

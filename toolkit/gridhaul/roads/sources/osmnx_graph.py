@@ -20,9 +20,9 @@ from gridhaul.notes import Notes
 from gridhaul.roads.connectivity import connect
 from gridhaul.roads.network import OSM_CREDIT, RoadNetwork
 from gridhaul.roads.sources.osmnx_edges import WHOLE_NUMBER, Edge, legal_edges, report_attributes
-from gridhaul.roads.sources.truck_rules import LIMIT_KEYS, TruckRules
+from gridhaul.roads.sources.truck_rules import TruckRules, lacks_limits, note_no_turn_restrictions
 from gridhaul.roads.streets import NO_ID, Streets, run_starts
-from gridhaul.roads.turns import Path
+from gridhaul.roads.turns import EdgePath
 from gridhaul.scenario.schema.roads import Truck
 
 
@@ -53,7 +53,7 @@ def graph_network(graph: Any, truck: Truck, source: str, notes: Notes) -> RoadNe
             f"{source} has no road that the truck may use. Check the sizes in [truck], and make "
             'the graph with network_type="drive".'
         )
-    shapes = edge_shapes(graph, [(*edge.key[:2], edge.data) for edge in edges], source, notes)
+    shapes = _edge_shapes(graph, edges, source, notes)
     streets, numbers = _pair_up(edges, shapes, _node_ids(graph, source, notes))
     banned = _stored_bans(graph, numbers, source)
     _report_guesses(graph, edges, truck, source, notes)
@@ -131,7 +131,7 @@ def _with_lengths(streets: Streets, stated_m: list[float | None]) -> Streets:
 
 def _stored_bans(
     graph: nx.MultiDiGraph, numbers: dict[tuple[str, ...], int], source: str
-) -> tuple[Path, ...]:
+) -> tuple[EdgePath, ...]:
     """The banned turns that `RoadNetwork.to_graph` stored, among the edges that are left."""
     try:
         stored = json.loads(graph.graph.get("banned_turns", "[]"))
@@ -155,25 +155,24 @@ def _report_guesses(
             "usable speed and were given the usual speed of their class."
         )
     if "banned_turns" in graph.graph:
-        return  # one of ours
-    notes.guess(f"{source} has no turn restrictions, so every turn but a U-turn is allowed.")
-    has_size = truck.weight_t or truck.height_m or truck.width_m or truck.length_m
-    keys = {str(key) for *_, data in graph.edges.data() for key in data}
-    if has_size and not any(key.startswith(LIMIT_KEYS) for key in keys):
+        return  # Gridhaul made this graph, and reported on its source then.
+    note_no_turn_restrictions(source, notes)
+    if lacks_limits(truck, {str(key) for *_, data in graph.edges.data() for key in data}):
         notes.warn(
             f"{source} has no weight or size limits, which osmnx drops by default, so routes may "
             "not be legal for the truck. Use an OpenStreetMap file, place or bbox instead."
         )
 
 
-def edge_shapes(
-    graph: nx.MultiDiGraph, edges: list[tuple[Any, Any, dict[str, Any]]], source: str, notes: Notes
+def _edge_shapes(
+    graph: nx.MultiDiGraph, edges: list[Edge], source: str, notes: Notes
 ) -> list[np.ndarray]:
-    """For each (u, v, attributes), its vertices [vertex, 2] from u to v."""
+    """Each edge's vertices [vertex, 2] in degrees, from its start to its end."""
     shapes = []
-    for u, v, data in edges:
+    for edge in edges:
+        u, v, _ = edge.key
         start, end = _position(graph, u, source), _position(graph, v, source)
-        line = _line(data.get("geometry"), f"{source}: the edge from {u} to {v}")
+        line = _line(edge.data.get("geometry"), f"{source}: the edge from {u} to {v}")
         if len(line) and np.hypot(*(line[0] - start)) > np.hypot(*(line[-1] - start)):
             line = line[::-1]
         shapes.append(np.vstack([start, line[1:-1], end]))

@@ -1,8 +1,10 @@
 """Reads the values of OpenStreetMap tags: speeds, weights and sizes."""
 
+import ast
 import re
 from collections.abc import Mapping
 from functools import lru_cache
+from typing import Any
 
 KPH_PER_MPH = 1.609344
 
@@ -71,6 +73,16 @@ def weight_t(text: str) -> float | None:
 def size_m(text: str) -> float | None:
     """The strictest size limit in a value: infinite for none, None if it cannot be read."""
     return _strictest([_feet_m(part) or _limit(part, _METRES) for part in _parts(text)])
+
+
+def merged_values(text: str) -> list[Any]:
+    """The items of a text such as "['30', '50']", which osmnx writes for a merged road."""
+    if not (text.startswith("[") and text.endswith("]")):
+        return [text]
+    try:
+        return list(ast.literal_eval(re.sub(r"(?<=[\[, ])nan\b", "None", text)))
+    except (ValueError, SyntaxError, TypeError, RecursionError, MemoryError):
+        return [text]
 
 
 def _parts(text: str) -> list[str]:

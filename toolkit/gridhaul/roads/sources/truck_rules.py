@@ -7,7 +7,7 @@ judged once more as if it held, and the tag is *unheeded* if that makes a differ
 import math
 import operator
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from functools import partial
@@ -35,7 +35,6 @@ from gridhaul.scenario.schema.roads import Truck
 Tags = Mapping[str, str]
 Outcome = TypeVar("Outcome")
 
-LIMIT_KEYS = tuple(MEASURE_OF)
 _ONEWAY = {
     **dict.fromkeys(("yes", "true", "1"), ("forward",)),
     **dict.fromkeys(("-1", "reverse"), ("backward",)),
@@ -84,14 +83,14 @@ class TruckRules:
 
     def way(self, tags: Tags, direction: str) -> Verdict:
         """The verdict on a way, going "forward" or "backward"."""
-        key = (direction, *_bearing(tags))
+        key = (direction, *_relevant_tags(tags))
         if key not in self._verdicts:
             self._verdicts[key] = self._judge_way(tags, direction)
         return self._verdicts[key]
 
     def node(self, tags: Tags) -> Verdict:
         """The verdict on a node. It has no direction of its own, so a rule for one binds both."""
-        key = ("node", *_bearing(tags))
+        key = ("node", *_relevant_tags(tags))
         if key not in self._verdicts:
             self._verdicts[key] = self._judge_node(tags)
         return self._verdicts[key]
@@ -273,7 +272,17 @@ class TruckRules:
         return access
 
 
-def _bearing(tags: Tags) -> list[tuple[str, str]]:
+def note_no_turn_restrictions(source: str, notes: Notes) -> None:
+    notes.guess(f"{source} has no turn restrictions, so every turn but a U-turn is allowed.")
+
+
+def lacks_limits(truck: Truck, keys: Iterable[str]) -> bool:
+    """Whether the truck states a weight or a size, and none of a source's tag keys is a limit."""
+    has_size = any((truck.weight_t, truck.height_m, truck.width_m, truck.length_m))
+    return has_size and not any(key.startswith(tuple(MEASURE_OF)) for key in keys)
+
+
+def _relevant_tags(tags: Tags) -> list[tuple[str, str]]:
     """The tags that a verdict depends on. Few differ, so most roads share a verdict."""
     return [tag for tag in tags.items() if tag[0] in _CONTEXT_KEYS or read_key(tag[0])]
 

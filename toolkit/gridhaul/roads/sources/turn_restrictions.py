@@ -8,7 +8,7 @@ import numpy as np
 from gridhaul.roads.sources.extract import Extract, Restriction
 from gridhaul.roads.sources.truck_rules import TruckRules
 from gridhaul.roads.streets import Streets
-from gridhaul.roads.turns import Path
+from gridhaul.roads.turns import EdgePath
 
 
 def via_nodes(extract: Extract) -> list[int]:
@@ -18,7 +18,7 @@ def via_nodes(extract: Extract) -> list[int]:
 
 def banned_turns(
     extract: Extract, streets: Streets, rules: TruckRules
-) -> tuple[tuple[Path, ...], dict[int, set[str]]]:
+) -> tuple[tuple[EdgePath, ...], dict[int, set[str]]]:
     """What the restrictions forbid, and by edge the tags of those that are not honoured.
 
     An `only_` rule bans each other way on from its path.
@@ -27,7 +27,7 @@ def banned_turns(
     if not extract.restrictions:
         return (), unheeded
     junctions = _Junctions(streets)
-    banned: set[Path] = set()
+    banned: set[EdgePath] = set()
     for rule in extract.restrictions:
         (kind, tags), ways = rules.turn(rule.tags), _members(rule, "from", "w")
         if not (kind or tags) or (ways and not any(way in extract.ways for way in ways)):
@@ -110,13 +110,15 @@ class _Junctions:
 
     def bans(
         self, from_ways: list[int], via: list[int], to_ways: list[int], *, only: bool
-    ) -> Iterator[Path]:
+    ) -> Iterator[EdgePath]:
         for entry in self.entries(from_ways, via[0]):
             for path in self._follow((entry,), via, to_ways, only):
                 if self.is_open[list(path)].all() and path[-1] != path[-2] ^ 1:
                     yield path
 
-    def _follow(self, path: Path, via: list[int], to_ways: list[int], only: bool) -> Iterator[Path]:
+    def _follow(
+        self, path: EdgePath, via: list[int], to_ways: list[int], only: bool
+    ) -> Iterator[EdgePath]:
         """The bans of a truck that has driven `path` and has the nodes `via` before it."""
         while len(via) > 1:
             exits = self.exits[via[0]]

@@ -13,7 +13,8 @@ from gridhaul.errors import InputError
 from gridhaul.notes import Notes
 from gridhaul.readers.sheets import bare_key, header_key
 from gridhaul.readers.table import Table
-from gridhaul.readers.times.columns import TIME_HEADERS, ZONE_HEADERS, time_like_columns
+from gridhaul.readers.times.columns import TIME_HEADERS, time_like_columns
+from gridhaul.readers.times.zones import ZONE_HEADERS
 
 _LISTS = tomllib.loads(files(__package__).joinpath("columns.toml").read_text(encoding="utf-8"))
 
@@ -70,6 +71,7 @@ def tells_time_of_day(header: str) -> bool:
 
 
 def is_aside(header: str) -> bool:
+    """Whether a header is of a time that is no end: the start on another clock, or an update."""
     return _is_listed("other_time", header)
 
 

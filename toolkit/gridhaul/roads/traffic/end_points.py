@@ -7,15 +7,15 @@ import shapely
 from gridhaul.roads.streets import Streets
 
 _LONGEST_DETOUR = 2.5  # times the straight line
-_OFF_ROAD = 3.0  # what a metre from a point to its road counts for, so that the nearest is taken
+_OFF_ROAD = 3.0  # A metre from a point to a road counts as this many, so the nearest road wins.
 _WRONG_WAY = 0.8  # if the way back is this much shorter, the points are on a one-way street
 
 
 class PathFinder:
-    """The edges that the truck may drive, in metres."""
+    """Finds shortest paths along the edges that the truck may drive. Points are in metres."""
 
     def __init__(self, streets: Streets, scale: np.ndarray, reach_m: float) -> None:
-        self.lines = shapely.linestrings(streets.lonlat * scale, indices=streets.vertex_street)
+        self.lines = streets.lines(scale)
         self.tree = shapely.STRtree(self.lines)
         self.length_m = np.repeat(shapely.length(self.lines), 2)
         self.streets, self.reach_m = streets, reach_m
@@ -26,7 +26,7 @@ class PathFinder:
             self.graph.add_edge(edge, ("junction", streets.head[edge]), weight=0.0)
 
     def edges(self, start: np.ndarray, end: np.ndarray) -> np.ndarray | None:
-        """The edges that hold half of the shortest path, or of which it covers half."""
+        """The edges that make up half of the shortest path, or half of whose length it drives."""
         if np.array_equal(start, end):
             return None
         there, back = self._path(start, end), self._path(end, start)

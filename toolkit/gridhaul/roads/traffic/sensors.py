@@ -44,9 +44,10 @@ def match_sensors(
     crs: str | None,
     notes: Notes,
 ) -> dict[int, np.ndarray]:
-    """The edges of each sensor. A name is its bearing, then its geometry or its coordinates."""
+    """The edges of each sensor. `names` has its cells: a direction, then a shape or coordinates."""
     box = np.array([streets.lonlat.min(axis=0), streets.lonlat.max(axis=0)])
     shapes = _read_shapes(rows, names, crs, box.mean(axis=0), notes)
+    # The sensors that are given by two end points, and stand for the road between them.
     between = {road for road, parts in shapes.items() if list(map(len, parts)) == [1, 1]}
     shapes |= {road: [np.concatenate(shapes[road])] for road in between}
     scale = plane_scale(box[:, 1].mean())
@@ -93,7 +94,7 @@ def match_sensors(
 def _runs_against(parts: list[np.ndarray], direction: str) -> bool:
     stated_deg, _ = _bearing(direction) or (np.nan, 0.0)
     span = parts[-1][-1:] - parts[0][:1]
-    turn_deg = abs((_bearing_of(span)[0] - stated_deg + 180) % 360 - 180)
+    turn_deg = _turn_deg(_bearing_of(span), stated_deg)[0]
     return bool(span.any() and turn_deg > 180 - _TOLERANCE_DEG)
 
 
@@ -201,11 +202,16 @@ def _bearing_of(span: np.ndarray) -> np.ndarray:
     return np.degrees(np.arctan2(span[:, 0], span[:, 1]))
 
 
+def _turn_deg(bearing_deg: np.ndarray, other_deg: np.ndarray | float) -> np.ndarray:
+    """The angle between two bearings, from 0 to 180."""
+    return np.abs((bearing_deg - other_deg + 180) % 360 - 180)
+
+
 class _EdgeIndex:
     """The straight segments of all streets, in metres."""
 
     def __init__(self, streets: Streets, scale: np.ndarray) -> None:
-        first = streets.segments(np.ones(len(streets), dtype=bool))
+        first = streets.segments()
         ends = np.stack([streets.lonlat[first], streets.lonlat[first + 1]], axis=1) * scale
         self.tree = shapely.STRtree(shapely.linestrings(ends))
         self.street = streets.vertex_street[first]
@@ -214,12 +220,10 @@ class _EdgeIndex:
         self.is_open = streets.speed_kph > 0
 
     def match(self, samples: _Samples) -> np.ndarray:
-        """Edges that hold half of the sensor, or of which it covers half."""
+        """The edges that have half of the sensor on them, or half of whose length it covers."""
         points = shapely.points(samples.xy)
         sample, segment = self.tree.query(points, predicate="dwithin", distance=REACH_M)
-        turn_deg = np.abs(
-            (self.bearing_deg[segment] - samples.bearing_deg[sample] + 180) % 360 - 180
-        )
+        turn_deg = _turn_deg(self.bearing_deg[segment], samples.bearing_deg[sample])
         edge = 2 * self.street[segment] + (turn_deg > 90)
         askew = np.minimum(turn_deg, 180 - turn_deg) > samples.tolerance_deg
         fits = ~askew & (self.is_open[edge] | samples.both_ways)

@@ -104,7 +104,11 @@ def _open(spec: Roads, notes: Notes) -> Table:
 
 
 def _with_end_marked(table: Table, stated: str | None) -> Table:
-    """Only a header tells the reader of times that a column holds ends, or that 46188.5 is one."""
+    """The table with "(end time)" added to the header of the column that holds the rows' ends.
+
+    The reader of times goes by the header, both to tell ends from starts and to take a
+    spreadsheet's 46188.5 for a time.
+    """
     end = table.require(stated) if stated else table.find("end", "until")
     if end is None or not (stated or (table.find("start") and table.holds_numbers(end))):
         return table
@@ -136,7 +140,7 @@ def _naming_columns(table: Table, columns: dict[str, str]) -> Naming:
 
 
 def _of_ids(table: Table, vague: str) -> str | None:
-    """A `vague` header, from or to, may as well stand over times or the names of streets."""
+    """The column called "from" or "to", if it holds ids of nodes and not times or street names."""
     column = table.find(vague)
     cells = [_plain("pair", cell) for cell in table.text(column) if cell] if column else []
     return column if all(map(_WHOLE_NUMBER.fullmatch, cells)) else None

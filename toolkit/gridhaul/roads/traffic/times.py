@@ -1,7 +1,5 @@
 """Reads when the rows of a traffic table hold."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from gridhaul.common.wording import listing
@@ -26,7 +24,7 @@ def read_spans(rows: TrafficRows, zone: Zone, notes: Notes) -> tuple[Times, np.n
     None if the table has no times.
     """
     # Under a header such as `from`, the id of a node would pass for Unix seconds.
-    table = _without(rows.table, rows.naming_columns)
+    table = rows.table.without(rows.naming_columns)
     stated, columns = table.options, find_time_columns(table)
     _warn_of_unread_times(table, notes)
     if stated.time_column and table.require(stated.time_column) not in columns:
@@ -55,7 +53,7 @@ def _warn_of_unread_times(table: Table, notes: Notes) -> None:
 
 def _warn_of_other_times(table: Table, times: Times, notes: Notes) -> None:
     """A second time may be an end under another name, unless it only restates the first."""
-    known = [*times.columns, *part_columns(table, without=[]).values(), table.find("date")]
+    known = [*times.columns, *part_columns(table).values(), table.find("date")]
     others = [name for name in time_like_columns(table) if name not in known]
     if unread := [repr(name) for name in others if not (marks_the_end(name) or is_aside(name))]:
         notes.warn(
@@ -73,18 +71,9 @@ def _warn_of_weekdays(table: Table, notes: Notes) -> None:
         )
 
 
-def _without(table: Table, columns: list[str]) -> Table:
-    kept = [position for position, name in enumerate(table.columns) if name not in columns]
-    rows = [[row[position] for position in kept] for row in table.rows]
-    return replace(table, columns=tuple(table.columns[position] for position in kept), rows=rows)
-
-
 def _interval_starts(table: Table, column: str) -> Table:
     """The table with 08:00 in place of 08:00-09:00, if all of the column is like that."""
     intervals = [CLOCK_INTERVAL.fullmatch(cell) for cell in table.text(column)]
     if not all(intervals):
         return table
-    position = table.columns.index(column)
-    pairs = zip(table.rows, filter(None, intervals), strict=True)
-    rows = [[*row[:position], found[1], *row[position + 1 :]] for row, found in pairs]
-    return replace(table, rows=rows)
+    return table.with_text(column, (found[1] for found in intervals if found))

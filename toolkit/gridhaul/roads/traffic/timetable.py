@@ -19,7 +19,10 @@ _QUARTER_HOUR_S = 900
 
 @dataclass(frozen=True, eq=False)
 class Timetable:
-    """What each named road is given in each *slot*, and when each slot is in force."""
+    """The speed of each named road in each *slot*, a span in which no road's speed changes.
+
+    A slot of a daily timetable comes round again each day. Each time it does is a *period*.
+    """
 
     kph: np.ndarray  # [road, slot], NaN while the road has no row
     factor: np.ndarray  # [road, slot]; the two add up as in TrafficRows
@@ -162,8 +165,7 @@ def _overlapping(road: np.ndarray, spans: _Spans) -> np.ndarray:
     order = np.lexsort((spans.start_s, road))
     this, following = order[:-1], order[1:]
     overlaps = (road[this] == road[following]) & (spans.end_s[this] > spans.start_s[following])
-    is_repeat = (spans.start_s[this] == spans.start_s[following]) & (
-        spans.end_s[this] == spans.end_s[following]
-    )
+    is_repeat = spans.start_s[this] == spans.start_s[following]
+    is_repeat &= spans.end_s[this] == spans.end_s[following]
     overlaps &= np.isfinite(spans.end_s[this]) & ~is_repeat
     return np.isin(np.arange(len(road)), [this[overlaps], following[overlaps]])

@@ -30,7 +30,7 @@ def match_zones(streets: Streets, rows: TrafficRows, crs: str | None) -> ZoneMat
         return ZoneMatches(road, road, np.empty(0))
     scale = plane_scale(streets.lonlat[:, 1].mean())
     zones = shapely.transform(_read_zones(rows, road, crs), lambda points: points * scale)
-    lines = shapely.linestrings(streets.lonlat * scale, indices=streets.vertex_street)
+    lines = streets.lines(scale)
     zone, street = shapely.STRtree(lines).query(zones, predicate="intersects")
     shapely.prepare(zones)
     length_m = shapely.length(lines[street])

@@ -12,7 +12,8 @@ from pydantic import (
     model_validator,
 )
 
-from gridhaul.common.drive_hours import read_span
+from gridhaul.common.drive_hours import DAY_MINUTES, read_span
+from gridhaul.scenario.key_errors import per_cent_hint
 from gridhaul.scenario.schema.base import Name, Spec
 from gridhaul.scenario.schema.series import Series
 from gridhaul.scenario.schema.time import Moment
@@ -20,7 +21,7 @@ from gridhaul.scenario.schema.time import Moment
 
 def _at_most_one(value: float) -> float:
     if value > 1:
-        likely = f" For {value:g}%, write {value / 100:g}." if value <= 100 else ""
+        likely = f" {per_cent_hint(value)}" if value <= 100 else ""
         raise ValueError(f"must be a fraction from 0 to 1, not {value:g}.{likely}")
     return value
 
@@ -36,7 +37,7 @@ def _clock_spans(value: Any) -> Any:
         raise ValueError('must be a list of spans in quotes, such as ["06:00-22:00"]')
     tidy = []
     for opens, length in map(read_span, spans):
-        closes = (opens + length - 1) % (24 * 60) + 1  # midnight ends a span as 24:00
+        closes = (opens + length - 1) % DAY_MINUTES + 1  # midnight ends a span as 24:00
         tidy.append(f"{opens // 60:02}:{opens % 60:02}-{closes // 60:02}:{closes % 60:02}")
     return tidy
 

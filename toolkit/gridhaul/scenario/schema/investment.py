@@ -6,6 +6,7 @@ from typing import Annotated, Self
 
 from pydantic import AfterValidator, Field, NonNegativeFloat, PositiveFloat, model_validator
 
+from gridhaul.scenario.key_errors import per_cent_hint
 from gridhaul.scenario.schema.base import Name, Spec
 from gridhaul.scenario.schema.storm import Names
 
@@ -15,7 +16,7 @@ _LIKELY_PER_CENT = 0.5  # No rate of a half or more a year is meant as it stands
 
 def _yearly_share(value: float) -> float:
     if abs(value) >= _LIKELY_PER_CENT:
-        raise ValueError(f"is a share a year, not {value:g}. For {value:g}%, write {value / 100:g}")
+        raise ValueError(f"is a share a year, not {value:g}. {per_cent_hint(value)}")
     return value
 
 

@@ -1,13 +1,10 @@
-"""A scenario: everything the user states, and how it shows itself."""
+"""A scenario: everything the user states."""
 
 import datetime as dt
-import html
 import os
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Any, Literal, Self
 
-import pandas as pd
 from pydantic import (
     Field,
     NonNegativeFloat,
@@ -19,8 +16,10 @@ from pydantic import (
 
 from gridhaul.common.timeline import Timeline
 from gridhaul.common.wording import counted, listing
+from gridhaul.scenario.display import MOST_ROWS, card_html, entries_html, stated_text, value_text
+from gridhaul.scenario.key_errors import FindingsError, per_cent_hint
 from gridhaul.scenario.overrides import overridden
-from gridhaul.scenario.schema.base import FindingsError, Name, Spec
+from gridhaul.scenario.schema.base import Name, Spec
 from gridhaul.scenario.schema.consistency import (
     job_problems,
     station_problems,
@@ -35,8 +34,6 @@ from gridhaul.scenario.schema.series import Series, SeriesFile
 from gridhaul.scenario.schema.stations import Station, StationFile, Stations
 from gridhaul.scenario.schema.storm import BackupGenerator, Islands, Outage, Priority
 from gridhaul.scenario.schema.time import Time
-
-_MOST_ROWS = 12
 
 
 class Prices(Spec):
@@ -62,7 +59,7 @@ class Limits(Spec):
     @classmethod
     def _per_unit(cls, value: float | None) -> float | None:
         if value is not None and value > 2:
-            raise ValueError(f"is per unit, not {value:g}. For {value:g}%, write {value / 100:g}")
+            raise ValueError(f"is per unit, not {value:g}. {per_cent_hint(value)}")
         return value
 
     @field_validator("loading_max_percent")
@@ -89,18 +86,13 @@ class Margins(Spec):
     generation: NonNegativeFloat = 0.0
     travel: NonNegativeFloat = 0.0
 
-    @field_validator("load", "generation")
+    @field_validator("load", "generation", "travel")
     @classmethod
-    def _at_most_all(cls, value: float) -> float:
-        if value > 1:
-            raise ValueError(f"is a share, not {value:g}. For {value:g}%, write {value / 100:g}")
-        return value
-
-    @field_validator("travel")
-    @classmethod
-    def _a_share(cls, value: float) -> float:
-        if value >= 5:  # A jam may well double a trip, but this is a percentage.
-            raise ValueError(f"is a share, not {value:g}. For {value:g}%, write {value / 100:g}")
+    def _a_share(cls, value: float, info: ValidationInfo) -> float:
+        # A jam may well double a trip, so a travel margin is taken for a percentage only from 5.
+        is_per_cent = value >= 5 if info.field_name == "travel" else value > 1
+        if is_per_cent:
+            raise ValueError(f"is a share, not {value:g}. {per_cent_hint(value)}")
         return value
 
 
@@ -266,24 +258,24 @@ class Scenario(Spec):
         return Scenario.from_data(overridden(self, overrides), f"Scenario {self.name!r}")
 
     def __repr__(self) -> str:
-        return f"<Scenario {summary_line(self)}>"
+        return f"<Scenario {_summary_line(self)}>"
 
     __str__ = __repr__
 
     def _repr_html_(self) -> str:
-        return summary_html(self)
+        return _summary_html(self)
 
 
 def _earning_keys(table: Prices | StationFile | Sequence[Station]) -> list[str]:
     """The keys in use that only the objective "energy" prices."""
     if isinstance(table, Prices):
-        return ["prices.peak_charge_per_kw"] * (table.peak_charge_per_kw > 0)
+        return ["prices.peak_charge_per_kw"] if table.peak_charge_per_kw > 0 else []
     if isinstance(table, StationFile):
-        return ["stations.columns.price"] * (table.columns.price is not None)
+        return [] if table.columns.price is None else ["stations.columns.price"]
     return [f"stations.{station.name}.price" for station in table if station.price is not None]
 
 
-def summary_line(scenario: "Scenario") -> str:
+def _summary_line(scenario: Scenario) -> str:
     """The name, span and size of a scenario."""
     parts = [_span(scenario), counted(len(scenario.fleet), "unit")]
     if not isinstance(scenario.stations, StationFile):
@@ -295,7 +287,7 @@ def summary_line(scenario: "Scenario") -> str:
     return f"{scenario.name!r}: {', '.join(parts)}"
 
 
-def summary_html(scenario: "Scenario") -> str:
+def _summary_html(scenario: Scenario) -> str:
     """What a scenario states, as a table of its parts and tables of its units and jobs."""
     stations = scenario.stations
     peak = scenario.prices.peak_charge_per_kw
@@ -303,80 +295,31 @@ def summary_html(scenario: "Scenario") -> str:
     parts = {
         "Objective": scenario.objective,
         "Time": _span(scenario),
-        "Roads": _stated(scenario.roads),
-        "Truck": _stated(scenario.truck),
-        "Feeder": _stated(scenario.feeder),
+        "Roads": stated_text(scenario.roads),
+        "Truck": stated_text(scenario.truck),
+        "Feeder": stated_text(scenario.feeder),
         "Generators": listing(f"{g.kw:,.10g} kW at bus {g.bus}" for g in scenario.generators),
-        "Prices": f"{_value(scenario.prices.series)} ({price_unit})",
+        "Prices": f"{value_text(scenario.prices.series)} ({price_unit})",
         "Peak charge": f"{peak:,.10g} per kW over {scenario.prices.peak_so_far_kw:,.10g} kW"
         if peak
         else "",
         "Limits": "; ".join(f"{key}: {value}" for key, value in scenario.limits if value),
-        "Margins": _stated(scenario.margins),
-        "Stations": _stated(stations)
+        "Margins": stated_text(scenario.margins),
+        "Stations": stated_text(stations)
         if isinstance(stations, StationFile)
-        else listing((station.name for station in stations), _MOST_ROWS),
-        "Outages": listing((outage.name for outage in scenario.outages), _MOST_ROWS),
+        else listing((station.name for station in stations), MOST_ROWS),
+        "Outages": listing((outage.name for outage in scenario.outages), MOST_ROWS),
         "Backup generators": listing(each.name for each in scenario.backup_generators),
     }
-    rows = "".join(
-        f"<tr>{_cell('th', key)}{_cell('td', text)}</tr>" for key, text in parts.items() if text
-    )
     unit_keys = ["name", "count", "power_kw", "energy_kwh", "soc_start", "start", "end"]
-    unit_keys.append("drive_hours")
-    return (
-        # The classes keep MathJax from typesetting names that hold dollar signs.
-        '<div class="tex2jax_ignore mathjax_ignore">'
-        f"<p><strong>Scenario {html.escape(scenario.name)}</strong></p><table>{rows}</table>"
-        f"{_entries('Units', scenario.units, unit_keys)}"
-        f"{_entries('Jobs', scenario.jobs, tuple(Job.model_fields))}</div>"
-    )
+    units = entries_html("Units", scenario.units, [*unit_keys, "drive_hours"])
+    jobs = entries_html("Jobs", scenario.jobs, tuple(Job.model_fields))
+    return card_html(f"Scenario {scenario.name}", parts, units + jobs)
 
 
-def _span(scenario: "Scenario") -> str:
+def _span(scenario: Scenario) -> str:
     timeline = scenario.timeline
     return (
         f"{counted(timeline.steps, 'step')} of {timeline.step_minutes:g} min "
         f"from {timeline.start:%Y-%m-%d %H:%M} {scenario.time.timezone}"
     )
-
-
-def _stated(spec: Spec) -> str:
-    stated = ((key, value) for key, value in spec if key in spec.model_fields_set)
-    return "; ".join(f"{key}: {_value(value)}" for key, value in stated if value is not None)
-
-
-def _value(value: Any) -> str:
-    if isinstance(value, SeriesFile):
-        return f"{value.column} in {value.file.name}" if value.column else value.file.name
-    if isinstance(value, Spec):
-        return f"({_stated(value)})"
-    if isinstance(value, Path):
-        return value.name
-    if isinstance(value, pd.Series | pd.DataFrame):
-        return f"{counted(len(value), 'row')} in memory"
-    if hasattr(value, "is_multigraph"):
-        return f"{counted(len(value), 'node')} in memory"
-    if hasattr(value, "ext_grid"):
-        return f"{len(value.bus):,} buses in memory"
-    if isinstance(value, float):
-        return f"{value:,.10g}"
-    if isinstance(value, tuple):
-        return ", ".join(map(_value, value))
-    return "" if value is None else str(value)
-
-
-def _cell(tag: str, text: str) -> str:
-    return f'<{tag} style="text-align:left">{html.escape(text)}</{tag}>'
-
-
-def _entries(title: str, entries: Sequence[Unit | Job], keys: Sequence[str]) -> str:
-    keys = [key for key in keys if any(getattr(entry, key) is not None for entry in entries)]
-    if not keys:
-        return ""
-    rows = ["".join(_cell("th", key) for key in keys)]
-    for entry in entries[:_MOST_ROWS]:
-        rows.append("".join(_cell("td", _value(getattr(entry, key))) for key in keys))
-    cut = f" (the first {_MOST_ROWS} of {len(entries):,})" if len(entries) > _MOST_ROWS else ""
-    body = "".join(f"<tr>{row}</tr>" for row in rows)
-    return f"<p><strong>{title}</strong>{cut}</p><table>{body}</table>"
