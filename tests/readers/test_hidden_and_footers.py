@@ -132,3 +132,9 @@ def test_a_wrong_encoding_is_refused(tmp_path):
         SeriesFile(file="a.csv", encoding="central")
     with pytest.raises(InputError, match="is not in utf-8"):
         read(write(tmp_path, "name\nKöln\n".encode("cp1252")), encoding="utf-8")
+
+
+def test_a_first_row_that_begins_with_a_minus_sign_is_not_taken_for_units(tmp_path):
+    table, _ = read(write(tmp_path, "position;name\n-33.9, 18.4;\n-33.8, 18.5;Mill\n"))
+    assert table.columns == ("position", "name")
+    assert table.text("position") == ["-33.9, 18.4", "-33.8, 18.5"]

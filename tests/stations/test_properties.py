@@ -12,6 +12,7 @@ from gridhaul.scenario import StationFile
 from gridhaul.stations.read import read_stations
 from tests.readers.helpers import write
 from tests.readers.strategies import tables
+from tests.stations.helpers import nowhere
 
 
 @pytest.fixture(scope="module")
@@ -25,5 +26,5 @@ def folder(tmp_path_factory):
 def test_any_table_lists_stations_or_is_refused(folder, content, clip):
     spec = StationFile(file=write(folder, content), clip=clip)
     with suppress(InputError):
-        sites = read_stations(spec, Notes(), bounds=(0, 0, 30, 30))
+        sites = read_stations(spec, Notes(), bounds=(0, 0, 30, 30), locate=nowhere)
         assert len({site.name for site in sites}) == len(sites) > 0

@@ -10,6 +10,7 @@ from gridhaul.notes import Notes
 from gridhaul.scenario import Station, StationFile
 from gridhaul.stations.read import read_stations
 from tests.readers.helpers import csv, warnings_of, write
+from tests.stations.helpers import nowhere
 
 COLOGNE = (6.9, 50.9, 7.0, 51.0)
 FRAME = pd.DataFrame(
@@ -29,7 +30,7 @@ def layer(crs="EPSG:4326"):
 
 
 def read(notes=None, **keys):
-    return read_stations(StationFile(**keys), notes or Notes(), bounds=COLOGNE)
+    return read_stations(StationFile(**keys), notes or Notes(), bounds=COLOGNE, locate=nowhere)
 
 
 def assert_are_the_three(sites):
@@ -105,7 +106,9 @@ def test_swapped_coordinates_are_refused_by_name():
         with pytest.raises(InputError, match=r"(?s)3 problems.*'007'.*swapped"):
             read(table=swapped, clip=clip)
     with pytest.raises(InputError, match=r"'Depot'.*swapped"):
-        read_stations([Station(name="Depot", lon=50.95, lat=6.95)], Notes(), bounds=COLOGNE)
+        read_stations(
+            [Station(name="Depot", lon=50.95, lat=6.95)], Notes(), bounds=COLOGNE, locate=nowhere
+        )
 
 
 def test_name_beside_name_and_other_columns_survive(tmp_path):

@@ -8,6 +8,7 @@ from gridhaul.notes import Notes
 from gridhaul.scenario import StationFile
 from gridhaul.stations.read import read_stations
 from tests.readers.helpers import warnings_of
+from tests.stations.helpers import WORLD, nowhere
 
 
 @pytest.mark.parametrize(
@@ -27,7 +28,7 @@ def test_registers_give_one_station_for_each_place(shared, file, rows, columns, 
     file, notes = shared / "data" / "stations" / file, Notes()
     frame = pd.read_csv(file, decimal="," if options else ".", **options)
     frame = frame[frame["Fuel Type Code"] == "ELEC"] if "Fuel Type Code" in frame else frame
-    sites = read_stations(StationFile(file=file), notes, bounds=None)
+    sites = read_stations(StationFile(file=file), notes, bounds=WORLD, locate=nowhere)
     assert len(frame) == rows
     assert len(sites) == len(frame[columns].round(5).drop_duplicates())
     assert len({site.name for site in sites}) == len(sites)
@@ -39,4 +40,4 @@ def test_registers_give_one_station_for_each_place(shared, file, rows, columns, 
 def test_nested_json_is_refused(shared):
     file = shared / "data" / "stations" / "openchargemap_berlin.json"
     with pytest.raises(InputError, match="not GeoJSON"):
-        read_stations(StationFile(file=file), Notes(), bounds=None)
+        read_stations(StationFile(file=file), Notes(), bounds=WORLD, locate=nowhere)

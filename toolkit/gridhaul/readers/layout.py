@@ -39,7 +39,7 @@ class Layout:
 
 
 def find_layout(sheet: Sheet, known: Callable[[list[str]], int]) -> Layout:
-    """Sort the rows of a sheet that has at least one."""
+    """Sort the rows of a sheet that has some. `known` counts the expected headers in a row."""
     rows = sheet.rows
     position = _header_position([cells for _, cells in rows[:HEAD_ROWS]], known)
     header = rows[position][1]
@@ -110,7 +110,9 @@ def _is_unit_row(cells: list[str]) -> bool:
     units = [cell for cell in cells[1:] if cell not in ("", "-")]
     # Where the first cell is filled it may be a name, such as that of a bus called MV or V.
     is_labelled = not cells[0] or cells[0][0] in "[(-" or cells[0].casefold() in ("unit", "units")
-    return is_labelled and len(cells) > 1 and all(map(_UNIT.fullmatch, units))
+    # With no unit beside it, "-33.9, 18.4" is the position of a place that has no name.
+    is_data = not units and any(map(str.isdigit, cells[0]))
+    return is_labelled and not is_data and len(cells) > 1 and all(map(_UNIT.fullmatch, units))
 
 
 def _with_unit(name: str, unit: str) -> str:
@@ -121,9 +123,8 @@ def _with_unit(name: str, unit: str) -> str:
 
 
 def _is_footer(cells: list[str], first_row: list[str]) -> bool:
-    if _filled(cells) == 1 < _filled(first_row) and (
-        _REMARK.match(cells[0]) or _LEGEND.match(cells[0])
-    ):
+    stands_alone = _filled(cells) == 1 and _filled(first_row) > 1
+    if stands_alone and (_REMARK.match(cells[0]) or _LEGEND.match(cells[0])):
         return True
     if is_prose_below_times(cells, first_row):
         return True

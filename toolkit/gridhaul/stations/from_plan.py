@@ -4,25 +4,24 @@ Such a list says how each station was linked. For one that has been moved, that 
 """
 
 from collections.abc import Callable, Collection
-from dataclasses import replace
 
 import numpy as np
 
-from gridhaul.common.geo import GEOMETRY_HEADERS, distance_m
+from gridhaul.common.geo import distance_m
 from gridhaul.common.wording import listing
 from gridhaul.readers.table import Table
+from gridhaul.stations.columns import SAME_PLOT_M, gis_columns
 
-# The longitude and latitude of a road node, or else of a bus. NaN if there is none such.
+# Gives the longitude and latitude of a road node, or else of a bus, or NaN if that is not known.
 Locate = Callable[[int | None, str | None], tuple[float, float]]
 
-# Each under its own header, and as a Shapefile cuts it short.
+# The columns that linking adds, each with its header as a Shapefile cuts it short.
 _RESULTS = {
     "road_distance_m": "road_dista",
     "bus_distance_m": "bus_distan",
     "kerb_lon": "kerb_lon",
     "kerb_lat": "kerb_lat",
 }
-_NUDGE_M = 50.0  # a station that moves less is still on its plot
 _ROUNDING_M = 0.5
 
 
@@ -33,32 +32,23 @@ def is_from_plan(table: Table) -> bool:
 
 def point_columns(table: Table) -> tuple[str, str] | None:
     """The columns in which a GIS has saved the points as text, beside the older lon and lat."""
-    x, y, whole = table.find("x"), table.find("y"), table.find(*GEOMETRY_HEADERS)
-    # It puts them first. Later ones were carried along from the user's own list, and are older.
+    # It puts them first. Later ones may have been carried along from the user's own list.
     leading = table.columns[: table.columns.index(table.require("lon"))]
-    if x and y and x in leading:
-        return x, y
-    return (whole, whole) if whole and whole in leading else None
+    return next((pair for pair in gis_columns(table) if pair[0] in leading), None)
 
 
 def without_results(table: Table, others: Collection[str] = ()) -> Table:
     """The list without the columns that linking will make anew, and without some `others`."""
-    gone = {*others, *(table.find(*headers) for headers in _RESULTS.items())}
-    kept = [index for index, column in enumerate(table.columns) if column not in gone]
-    columns = tuple(table.columns[index] for index in kept)
-    return replace(table, columns=columns, rows=[[row[at] for at in kept] for row in table.rows])
+    return table.without({*others, *(table.find(*headers) for headers in _RESULTS.items())})
 
 
-def unlink_moved(
-    table: Table,
-    columns: dict[str, str],
-    positions: np.ndarray,
-    names: list[str],
-    locate: Locate | None,
-) -> Table:
-    """Clear the old bus and road node of each station that has been moved, and say so.
+def follow_moves(
+    table: Table, columns: dict[str, str], points: np.ndarray, names: list[str], locate: Locate
+) -> tuple[Table, np.ndarray]:
+    """The list without the old bus and road node of each moved station, and where each now is.
 
-    A bus that is no longer `bus_distance_m` from the old place is the user's choice, and stays.
+    A station is moved by dragging its point, or by typing another lon and lat. A bus that is no
+    longer `bus_distance_m` from the old place was typed in by the user, and stays.
     """
 
     def numbers(*headers: str) -> np.ndarray:
@@ -67,25 +57,30 @@ def unlink_moved(
 
     stated, kerbs = numbers("lon", "lat"), numbers("kerb_lon", "kerb_lat")
     to_road_m, to_bus_m = numbers("road_distance_m", "bus_distance_m").T
-    dragged = distance_m(positions, stated) > _NUDGE_M
-    retyped = np.abs(distance_m(stated, kerbs) - to_road_m) > _NUDGE_M
-    buses = table.text(columns["bus"]) if "bus" in columns else [""] * len(table)
+    dragged = distance_m(points, stated) > SAME_PLOT_M
+    retyped = np.abs(distance_m(stated, kerbs) - to_road_m) > SAME_PLOT_M
+    # Typing in a layer's table of attributes leaves the point where it was.
+    point_is_old = np.abs(distance_m(points, kerbs) - to_road_m) < _ROUNDING_M
+    positions = np.where((retyped & point_is_old)[:, None], stated, points)
+    moved = (dragged | retyped) & ~np.isnan(kerbs[:, 0])
 
-    rows = [list(row) for row in table.rows]
+    buses = table.text(columns["bus"]) if "bus" in columns else [""] * len(table)
     relinked, doubtful = [], []
-    for row in np.flatnonzero((dragged | retyped) & ~np.isnan(kerbs[:, 0])):
-        if "node" in columns:
-            rows[row][table.columns.index(columns["node"])] = ""
+    for row in np.flatnonzero(moved):
         if not buses[row]:
             continue
-        bus_at = np.array(locate(None, buses[row]) if locate else (np.nan, np.nan))
+        bus_at = np.array(locate(None, buses[row]))
         if retyped[row] or np.isnan(bus_at).any():
             doubtful.append(f"{names[row]!r} (bus {buses[row]!r})")
         elif abs(distance_m(stated[row], bus_at) - to_bus_m[row]) < _ROUNDING_M:
-            rows[row][table.columns.index(columns["bus"])] = ""
             relinked.append(f"{names[row]!r} (was bus {buses[row]!r})")
+            buses[row] = ""
 
+    if "node" in columns:
+        nodes = zip(table.text(columns["node"]), moved, strict=True)
+        table = table.with_text(columns["node"], ("" if gone else node for node, gone in nodes))
     if relinked:
+        table = table.with_text(columns["bus"], buses)
         table.notes.warn(
             f"{table.name}: stations that were moved take the nearest suitable bus: "
             f"{listing(relinked)}. To keep the old bus, empty the station's kerb_lon."
@@ -95,4 +90,4 @@ def unlink_moved(
             f"{table.name}: stations that were moved keep the bus that they name: "
             f"{listing(doubtful)}. Check it. To end this warning, empty the station's kerb_lon."
         )
-    return replace(table, rows=rows)
+    return table, positions

@@ -46,8 +46,8 @@ class LinkedStation:
     max_kw: float | None
     bays: int | None
     extra: Mapping[str, str] = field(default_factory=dict, hash=False)  # its list's other columns
-    price: float | None = None  # per MWh, if it has a fixed one. The case has any series
-    node: int | None = None  # its road node, if it has a place of its own as well
+    price: float | None = None  # per MWh, if it has a fixed one; see also `Inputs.own_prices`
+    node: int | None = None  # its stated road node, kept only if it states lon and lat too
 
 
 class _TooFarError(InputError):
@@ -64,9 +64,9 @@ def link_stations(
 ) -> tuple[LinkedStation, ...]:
     """Link every station, or raise one error that names all those that cannot be linked.
 
-    A public register lists far more than the user means, so its far entries are only left out.
-    A feeder `fitted` over the roads has no true place, so no bus of it counts as far, from a
-    station or from the roads.
+    A public register lists more than the user means, so its entries that are too far from a road
+    or a bus are left out. The buses of a feeder that is `fitted` over the roads have made-up
+    places, so no distance to one of them is held against a station.
     """
     linked: list[tuple[Site, LinkedStation]] = []
     failed: list[tuple[Site, InputError]] = []

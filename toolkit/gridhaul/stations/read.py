@@ -20,40 +20,46 @@ from gridhaul.readers.place_columns import warn_of_closed, warn_of_unused
 from gridhaul.readers.positions import read_xy
 from gridhaul.readers.table import Table, read_table
 from gridhaul.scenario.schema.stations import Station, StationFile
-from gridhaul.stations.columns import HEADERS, limits_kw, match_columns, prices_per_mwh
+from gridhaul.stations.columns import (
+    HEADERS,
+    limits_kw,
+    match_columns,
+    prices_per_mwh,
+    warn_of_other_points,
+)
 from gridhaul.stations.from_plan import (
     Locate,
+    follow_moves,
     is_from_plan,
     point_columns,
-    unlink_moved,
     without_results,
 )
 from gridhaul.stations.registers import cut_register, looks_like_register, numbered, refuse_swapped
 
-ADDRESS = (
+_ADDRESS = (
     ("street address", "address", "straße", "street", "adresse"),
     ("hausnummer", "house number"),
 )
-FUEL = "fuel type code"
+_FUEL = "fuel type code"
 
 
 class Site(Station):
     """A station as it was read, in longitude and latitude."""
 
     extra: dict[str, str] = Field(default_factory=dict)  # its list's other columns, as typed
-    from_register: bool = False  # so it may be left out, where one of the user's own is refused
+    from_register: bool = False  # If too far to link, it is left out, and not refused.
 
 
 def read_stations(
     stations: Sequence[Station] | StationFile,
     notes: Notes,
     *,
-    bounds: Bounds | None,
-    locate: Locate | None = None,
+    bounds: Bounds,
+    locate: Locate,
 ) -> tuple[Site, ...]:
     """Read the stations. A register is cut to `bounds`, the area of the roads.
 
-    For that, `locate` places its rows that have no coordinates.
+    `locate` places a register's rows that have no coordinates, and the bus of a moved station.
     """
     if not isinstance(stations, StationFile):
         sites = tuple(Site(**dict(station)) for station in stations)
@@ -68,7 +74,7 @@ def read_stations(
         is_register = looks_like_register(table, columns, positions, bounds)
     wanted = _wanted(table, stations, notes)
     if is_register:
-        places = _located(table, columns, positions, locate) if locate else positions
+        places = _located(table, columns, positions, locate)
         rows = cut_register(table, places, np.flatnonzero(wanted), names, bounds, notes)
     else:
         rows = _without_repeats(table, positions, np.flatnonzero(wanted), notes)
@@ -82,7 +88,7 @@ def read_stations(
 
 
 def _read_list(
-    spec: StationFile, notes: Notes, locate: Locate | None
+    spec: StationFile, notes: Notes, locate: Locate
 ) -> tuple[Table, dict[str, str], np.ndarray]:
     """The list as a table, the columns of a station's keys, and each row's lon and lat or NaN."""
     source, positions, crs = spec.table if spec.file is None else spec.file, None, None
@@ -103,9 +109,11 @@ def _read_list(
         positions = read_xy(table, *points)
     elif positions is None or spec.columns.lon:
         positions, crs = _positions(table, columns), None
+        if not spec.columns.lon:
+            warn_of_other_points(table, columns, positions, names)
     positions = _in_degrees(positions, spec.crs or crs, table, names)
     if from_plan:
-        table = unlink_moved(table, columns, positions, names, locate)
+        table, positions = follow_moves(table, columns, positions, names, locate)
         table = without_results(table, points or ())
     return table, columns, positions
 
@@ -152,7 +160,7 @@ def _in_degrees(positions: np.ndarray, crs: Any, table: Table, names: list[str])
 def _names(table: Table, columns: dict[str, str]) -> list[str]:
     """Each row's name, or else its address, or else its number."""
     names = table.text(columns["name"]) if "name" in columns else [""] * len(table)
-    address = [table.find(*aliases) for aliases in ADDRESS]
+    address = [table.find(*aliases) for aliases in _ADDRESS]
     if address[0]:
         parts = zip(*(table.text(column) for column in address if column), strict=True)
         names = [name or " ".join(part).strip() for name, part in zip(names, parts, strict=True)]
@@ -168,7 +176,7 @@ def _names(table: Table, columns: dict[str, str]) -> list[str]:
 def _wanted(table: Table, spec: StationFile, notes: Notes) -> np.ndarray:
     """The rows that `where` picks. In a list of stations for all fuels, the electric ones."""
     conditions = dict(spec.where)
-    fuel = table.find(FUEL)
+    fuel = table.find(_FUEL)
     if fuel and fuel not in map(table.find, conditions) and "ELEC" in table.text(fuel):
         conditions[fuel] = "ELEC"
     wanted = np.isin(table.lines, table.where(conditions.items()).lines)
@@ -192,7 +200,7 @@ def _without_repeats(
 
 def _distinct(names: list[str], table: Table) -> list[str]:
     problems = [
-        f"{times} different stations are named {name!r} (lines "
+        f"{times} different stations are named {name!r} ({table.line_word}s "
         f"{listing(table.line(row) for row, other in enumerate(names) if other == name)}). "
         "Give each its own name, or add clip = true to have them numbered."
         for name, times in Counter(names).items()
@@ -223,7 +231,7 @@ def _sites(
     for row, name in enumerate(names):
         keys = {key: cells[row] for key, cells in values.items() if not pd.isna(cells[row])}
         keys |= {"name": name, "extra": {header: cells[row] for header, cells in others.items()}}
-        where = f"station {name!r} (line {table.line(row)})"
+        where = f"station {name!r} ({table.line_word} {table.line(row)})"
         try:
             sites.append(Site.from_data({**keys, "from_register": from_register}, where))
         except InputError as error:

@@ -1,10 +1,10 @@
-"""Holds a station list against the area of the roads, and cuts a public register to it."""
+"""Compares a station list with the area of the roads, and cuts a public register to that area."""
 
 from collections import Counter
 
 import numpy as np
 
-from gridhaul.common.geo import Bounds, inside
+from gridhaul.common.geo import Bounds, box_text, inside
 from gridhaul.common.wording import listing, refusal
 from gridhaul.errors import InputError
 from gridhaul.notes import Notes
@@ -18,25 +18,21 @@ _SAME_PLACE_DECIMALS = 5  # about a metre
 
 
 def looks_like_register(
-    table: Table, columns: dict[str, str], positions: np.ndarray, bounds: Bounds | None
+    table: Table, columns: dict[str, str], positions: np.ndarray, bounds: Bounds
 ) -> bool:
     """Whether a list is somebody's inventory, rather than the stations that the user chose."""
     if "bus" in columns or "node" in columns:
         return False
     if len(table) > _MOST_OWN_ROWS or len(table.columns) > _MOST_OWN_COLUMNS:
         return True
-    if bounds is None or _swapped(positions, bounds).any():
+    if _swapped(positions, bounds).any():
         return False
     elsewhere = ~inside(positions, bounds, _ELSEWHERE_DEGREES) & ~np.isnan(positions).any(axis=1)
     return 1 < elsewhere.sum() < len(table)
 
 
-def refuse_swapped(
-    positions: np.ndarray, names: list[str], bounds: Bounds | None, source: str
-) -> None:
+def refuse_swapped(positions: np.ndarray, names: list[str], bounds: Bounds, source: str) -> None:
     """Refuse the stations that would lie on the roads with longitude and latitude swapped."""
-    if bounds is None:
-        return
     swapped = _swapped(positions, bounds)
     problems = [
         f"station {names[row]!r} at lon {lon:g}, lat {lat:g} is far from the roads, but would be "
@@ -52,12 +48,12 @@ def cut_register(
     positions: np.ndarray,
     rows: np.ndarray,
     names: list[str],
-    bounds: Bounds | None,
+    bounds: Bounds,
     notes: Notes,
 ) -> list[int]:
     """The first row at each place inside the bounds."""
     placed = rows[~np.isnan(positions[rows]).any(axis=1)]
-    within = placed[inside(positions[placed], bounds or (-180, -90, 180, 90), _MARGIN_DEGREES)]
+    within = placed[inside(positions[placed], bounds, _MARGIN_DEGREES)]
     if not len(placed):
         raise InputError(
             f"{table.name}: none of its {len(rows):,} stations has a position, or a node or bus "
@@ -65,10 +61,10 @@ def cut_register(
         )
     if not len(within):
         refuse_swapped(positions[placed], [names[row] for row in placed], bounds, table.name)
-        area = f" ({', '.join(f'{edge:.4f}' for edge in bounds)})" if bounds else ""
         raise InputError(
             f"{table.name}: none of its {len(rows):,} stations lies in the area of the "
-            f"roads{area}. Check that both are of the same region, and the list's crs."
+            f"roads ({box_text(bounds)}). Check that both are of the same region, and the list's "
+            "crs."
         )
     places = np.round(positions[within], _SAME_PLACE_DECIMALS)
     kept = np.sort(within[np.unique(places, axis=0, return_index=True)[1]])
