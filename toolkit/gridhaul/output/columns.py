@@ -116,7 +116,7 @@ def _with_twins(*columns: Column) -> list[Column]:
 
 _STEP = Column("step", "whole", "", "Counted from 0")
 _TIME = Column("time", "time", "", "The step's start")
-_ISLAND = Column("island", "text", "", "The island's name, which stands for one set of buses")
+_ISLAND = Column("island", "text", "", "The island's name. Each set of buses has its own")
 
 TABLES: dict[str, tuple[Column, ...]] = {
     "dispatch": (
@@ -224,7 +224,7 @@ TABLES: dict[str, tuple[Column, ...]] = {
         Column("load", "text", "", "The load's name; it has rows only while it is cut off"),
         Column("bus", "text", "", "Its bus"),
         Column("demand_kw", "number", "kW", "What it asks for, at nominal voltage"),
-        *_with_twins(Column("served_kw", "number", "kW", "The part of that which it gets")),
+        *_with_twins(Column("served_kw", "number", "kW", "What it gets")),
         _ISLAND,
         Column("priority", "text", "", "The priority that sets its value, if any"),
         Column("value_per_kwh", "number", "per kWh", "The cost of what it goes without"),
@@ -234,7 +234,7 @@ TABLES: dict[str, tuple[Column, ...]] = {
         _TIME,
         Column("generator", "text", "", "Its name; it has rows only while it is cut off"),
         Column("bus", "text", "", "Its bus"),
-        Column("kind", "text", "", "backup, or variable for any other"),
+        Column("kind", "text", "", "`backup` for a backup generator, or else `variable`"),
         *_with_twins(
             Column("p_kw", "number", "kW", "The active power that it gives"),
             Column("q_kvar", "number", "kvar", "The reactive power that it gives"),
@@ -245,7 +245,7 @@ TABLES: dict[str, tuple[Column, ...]] = {
     "island_steps": (
         _STEP,
         _ISLAND,
-        Column("outages", "text", "", "Those that cut it off"),
+        Column("outages", "text", "", "The outages that cut it off"),
         Column("demand_kw", "number", "kW", "What its loads ask for"),
         *_with_twins(
             Column("served_kw", "number", "kW", "What they get"),
@@ -256,7 +256,9 @@ TABLES: dict[str, tuple[Column, ...]] = {
     "outage_steps": (
         _STEP,
         Column("outage", "text", "", "The outage's name"),
-        Column("change", "text", "", "out or closed for a branch, or source out"),
+        Column(
+            "change", "text", "", "`out` or `closed` for a branch, and `source out` for a source"
+        ),
         Column("line", "text", "", "The branch's name; empty for a source"),
         Column("bus", "text", "", "The source's bus; empty for a branch"),
     ),
