@@ -59,7 +59,7 @@ def series_means(
 ) -> np.ndarray:
     """As `read_series`, between any edges that lie within the timeline."""
     if isinstance(series, pd.Series):
-        samples = _from_pandas(series, timeline, notes, label)
+        samples = _from_pandas(series, timeline, label)
         values = samples.means(edges, notes, label)
         check_values(values, None, role, label, samples.name, notes)
         if role != "price":
@@ -250,7 +250,7 @@ def _index_times(index: pd.Index, zone: str) -> Times | None:
     return Times("dated", as_seconds(index), dt.UTC, zone, np.zeros(len(index), dtype=bool))
 
 
-def _from_pandas(series: pd.Series, timeline: Timeline, notes: Notes, label: str) -> Samples:
+def _from_pandas(series: pd.Series, timeline: Timeline, label: str) -> Samples:
     zone, name = str(timeline.start.tz), "the series"
     values = series.to_numpy(dtype=float)
     if np.isinf(values).any():
