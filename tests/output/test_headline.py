@@ -81,5 +81,12 @@ def test_a_folder_from_before_the_net_saving_gets_it():
 def test_a_run_sheet_has_the_driving_hours(tmp_path, hours, hatched):
     _, plan = one_day(tmp_path, 0)
     sheet = dataclasses.replace(plan, units=plan.units.assign(drive_hours=hours)).run_sheet("U1")
-    assert (f"Driving hours</dt><dd>{hours}<" in sheet) == bool(hours)
+    assert (f"Driving hours: <strong>{hours}<" in sheet) == bool(hours)
+    assert ("Do not drive in the hatched hours" in sheet) == bool(hatched)
     assert [part.split('"')[0] for part in sheet.split('off-duty" style="left: ')[1:]] == hatched
+
+
+@pytest.mark.parametrize(("p_kw", "order"), [(-0.2, "Stand by"), (-2, "Charge")])
+def test_a_run_sheet_orders_no_power_that_rounds_to_nothing(tmp_path, p_kw, order):
+    _, plan = one_day(tmp_path, p_kw)
+    assert f"</span>{order}</td>" in plan.run_sheet("U1")

@@ -141,3 +141,12 @@ def test_a_plan_sums_itself_up(busy_plan):
 def test_an_unknown_unit_has_no_run_sheet(busy_plan):
     with pytest.raises(InputError, match=r'no unit "U3"\. Its units are "U1", "U2"'):
         busy_plan.run_sheet("U3")
+
+
+def test_relief_that_the_tables_do_not_show_is_asked_for_all_day(busy_plan):
+    """They hold one phase of each bus, and another phase may pass the bus's own limit."""
+    relief = [{"kind": "undervoltage", "element": "town", "limit": 0.5}]
+    limits = busy_plan.summary["limits"] | {"relieve": True, "voltage_max_pu": 1.2}
+    summary = busy_plan.summary | {"relief": relief, "limits": limits}
+    sheet = dataclasses.replace(busy_plan, summary=summary).run_sheet("U1")
+    assert "From 06:00 to 09:00 keep closely to the power" in sheet

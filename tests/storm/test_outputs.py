@@ -88,7 +88,7 @@ def test_the_chart_loses_no_load_among_many_priorities(plan):
 
 def test_the_run_sheet_says_when_the_unit_forms_the_island(plan):
     sheet = words(plan.run_sheet("U1"))
-    assert "Forms Island 1 at A, 07:00 to 08:00. Then 56% of its load is on: served.csv" in sheet
+    assert "Forms Island 1 at A, 07:00 to 08:00. 56% of its load is on meanwhile: served" in sheet
     assert "07:00 08:00 A Form Island 1" in sheet
     assert sheet.count("Form Island") == 1
 

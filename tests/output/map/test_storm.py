@@ -74,6 +74,17 @@ def test_the_day_goes_from_whole_to_dark_to_lit_and_back(show, ring):
     assert reader.page.locator(ISLAND).count() == 0 and signs(reader) == []
 
 
+def test_a_line_that_is_out_is_marked_halfway_along(show, storm_plan):
+    reader = show(storm_plan.map())
+    reader.seek(1.5 * HOUR)
+    (box,) = reader.boxes(".gh-storm-mark button[title='Line out: to town']")
+    middle = (
+        storm_plan.lines.set_index("name").geometry["to town"].interpolate(0.5, normalized=True)
+    )
+    centre = (box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
+    assert centre == pytest.approx(reader.pixel(middle.x, middle.y), abs=2)
+
+
 def test_generators_and_priorities_are_marked_and_explained_on_a_phone(show, storm_plan):
     reader = show(storm_plan.map(), viewport=PHONE)
     reader.seek(1.5 * HOUR)

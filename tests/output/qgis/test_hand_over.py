@@ -4,7 +4,6 @@ import dataclasses
 import shutil
 import sqlite3
 from contextlib import closing
-from importlib.resources import files
 from xml.etree import ElementTree
 
 import pandas as pd
@@ -84,14 +83,6 @@ def test_the_styles_do_not_count_as_a_layer(busy_plan, tmp_path):
     look = Style("Roads", "LineString", [Rule("Road", Symbol(style.ROAD))])
     write_layers(tmp_path / "a.gpkg", {"roads": busy_plan.roads}, {"roads": look}, {})
     assert len(read_layer(tmp_path / "a.gpkg", None, Notes())) == len(busy_plan.roads)
-
-
-def test_qgis_has_the_colours_of_the_maps_scripts():
-    assets = files("gridhaul.output.map") / "assets"
-    scripts = "".join((assets / name).read_text("utf-8") for name in ("feeder.js", "roads.js"))
-    slowed = [colour for *_, colour in style.SLOWED_ROADS]
-    for colour in (*style.FEEDER_RAMP, style.OUTSIDE_LIMIT, style.ROAD, *slowed):
-        assert colour in scripts
 
 
 @pytest.mark.parametrize("name", ["plan.gpkg", "stations.csv"])

@@ -1,4 +1,4 @@
-"""One look for charts, map and run sheets, in colours that colour-blind readers can tell apart."""
+"""One look for everything drawn, in colours that colour-blind readers can tell apart."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+WHITE = "#ffffff"
 INK = "#1f2933"
 MUTED = "#66717e"
 GRID = "#e4e7eb"
@@ -52,7 +53,7 @@ ISLAND_LABELS = {"lit": "Lit island", "part": "Partly lit island", "dark": "Dark
 CLOSED_TIE = "#0072b2"
 FORMING = "#aa3377"  # marks the source that forms an island
 
-# For QGIS. The map's scripts have the same colours.
+# Viridis without its yellow end: it darkens evenly, so the order survives colour blindness.
 FEEDER_RAMP = ("#440154", "#443983", "#31688e", "#21918c", "#35b779", "#7ad151")  # worst first
 OUTSIDE_LIMIT = "#f75f75"
 ROAD = "#d7dbdf"

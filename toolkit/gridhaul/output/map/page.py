@@ -15,7 +15,7 @@ _ASSETS = files("gridhaul.output.map") / "assets"
 _LEAFLET = files("js_lib_leaflet") / "static" / "js_lib_leaflet"
 
 _NOTEBOOK_HEIGHT = "700px"
-_STYLES = ("page", "legend", "map", "markers", "storm", "strips", "timeline", "sites")
+_STYLE_SHEETS = ("page", "legend", "map", "markers", "storm", "strips", "timeline", "sites")
 # They share one scope. Those that the others call while loading come first.
 _SCRIPTS = (
     *("dom", "packing", "geometry", "clock", "fleet", "framing", "popups"),
@@ -33,6 +33,17 @@ _COLOURS = {
     "forming": style.FORMING,
     **style.STATE_COLOURS,
     **style.ISLAND_COLOURS,
+}
+
+# The scripts know this as STYLE.
+_STYLE = {
+    "colours": _COLOURS,
+    "activities": style.STATE_LABELS,
+    "island_states": style.ISLAND_LABELS,
+    "feeder_ramp": style.FEEDER_RAMP,
+    "outside_limit": style.OUTSIDE_LIMIT,
+    "road": style.ROAD,
+    "slowed_roads": style.SLOWED_ROADS,
 }
 
 # Folium's own links, left out until the user adds something that cannot work without them.
@@ -55,12 +66,7 @@ class MapPage(folium.Map):
         self.options |= {"min_zoom": 2, "max_zoom": 21}
         _figure(self).height = _NOTEBOOK_HEIGHT
         self.default_js, self.default_css = [], []
-        looks = {
-            "colours": _COLOURS,
-            "activities": style.STATE_LABELS,
-            "island_states": style.ISLAND_LABELS,
-        }
-        self.add_child(_Content(self.get_name(), data | looks))
+        self.add_child(_Content(self.get_name(), data))
 
     def render(self, **kwargs: Any) -> Any:
         added = list(_descendants(self))
@@ -108,14 +114,15 @@ class _Content(folium.MacroElement):
         head = (
             '<meta name="viewport" content="width=device-width, initial-scale=1, '
             'maximum-scale=5, user-scalable=yes">\n<link rel="icon" href="data:,">\n'
-            f"<style>\n{_read(_STYLES, 'css')}</style>"
+            f"<style>\n{_read(_STYLE_SHEETS, 'css')}</style>"
         )
         body = (
             f"{_read(('page',), 'html')}"
             f'<script type="application/json" id="gh-data">{data}</script>'
         )
         script = (
-            f'(() => {{\n"use strict";\n{_read(_SCRIPTS, "js")}\n'
+            f'(() => {{\n"use strict";\nconst STYLE = {json.dumps(_STYLE)};\n'
+            f"{_read(_SCRIPTS, 'js')}\n"
             f'start({self.map_name}, JSON.parse(byId("data").textContent));\n}})();'
         )
         page = _figure(self)

@@ -20,8 +20,9 @@ from gridhaul.output.tables import PlanTables
 _PAGE_LINES = 46
 _HEAD_AND_FOOT_LINES = 9
 _LETTERS_IN_LINE = 100
-# A full day first shrinks the type to keep a few orders a stop, then gives up those, and then
-# shrinks it again. Past the smallest type, a second page is easier to read.
+# To fit a busy day on one page, the type shrinks as far as _SMALL_TYPE while each stop keeps a few
+# orders. Next, orders are joined, and last the type shrinks to _SMALLEST_TYPE. Beyond that, a
+# second page is easier to read.
 _ORDERS_A_STOP = 3
 _SMALL_TYPE, _SMALLEST_TYPE = 0.8, 0.6
 _SHORTEST_UNNAMED_KM = 0.3  # slip roads and roundabouts are not worth a mention
@@ -133,7 +134,10 @@ def _distance(km: float) -> str:
 
 
 def _order_entry(order: Order, unit: pd.Series, clock: Clock) -> dict[str, Any]:
+    decimals = 1 if unit["power_kw"] < 100 else 0
     state = next(iter(order.states)) if len(order.states) == 1 else "mixed"
+    if state != "job" and not any(round(kw, decimals) for kw in order.kw_range):
+        state = "idle"  # "Charge at 0 kW" would only puzzle the crew.
     # The verb gives the direction, so only a mixed order needs signs.
     sign = -1 if state == "charging" else 1
     has_kvar = max(map(abs, order.kvar_range)) >= 0.5
@@ -147,7 +151,6 @@ def _order_entry(order: Order, unit: pd.Series, clock: Clock) -> dict[str, Any]:
     elif order.island and state in _ISLAND_VERBS:
         action = f"{_ISLAND_VERBS[state]} {order.island}"
     band = NARROW_BAND * unit["power_kw"]
-    decimals = 1 if unit["power_kw"] < 100 else 0
     kw_range = sorted(sign * kw for kw in order.kw_range)
     return {
         "step": order.first,
@@ -208,10 +211,10 @@ def _forming_notices(plan: PlanTables, rows: pd.DataFrame, clock: Clock) -> list
         runs = steps["step"].groupby(spells(steps, "island"))
         times = [f"{clock.step(run.min())} to {clock.step(run.max() + 1)}" for _, run in runs]
         served, demand = steps["served_kw"].sum(), steps["demand_kw"].sum()
-        load = f"{served_percent(served, demand)} of its load is on"
+        load = f"{served_percent(served, demand)} of its load is on meanwhile"
         if served < WHOLE_SHARE * demand:
-            load += ": served.csv says which"
-        notices.append(f"Forms {island} at {station}, {listing(times, most=4)}. Then {load}.")
+            load += ": served.csv says which loads"
+        notices.append(f"Forms {island} at {station}, {listing(times, most=4)}. {load}.")
     if notices:
         notices.append(
             "To form an island, hold its voltage and frequency: the loads then decide the power. "
@@ -240,7 +243,8 @@ def _steps_outside(plan: PlanTables, rows: list[dict[str, Any]]) -> set[int]:
 
 def _relief_notice(plan: PlanTables, clock: Clock) -> str:
     rows = plan.summary["relief"]
-    outside = _steps_outside(plan, rows)
+    # The tables hold one phase of each bus, so they may not show when its own limit is passed.
+    outside = _steps_outside(plan, rows) or range(plan.timeline.steps)
     named = listing((f"the {row['kind']} of {row['element']}" for row in rows), most=2)
     first, last = clock.step(min(outside)), clock.step(max(outside) + 1)
     return f"From {first} to {last} keep closely to the power, which is to relieve {named}."

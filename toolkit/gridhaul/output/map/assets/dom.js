@@ -1,5 +1,7 @@
 // Building elements and writing numbers. Names only ever enter the page as text nodes.
 
+const INK = STYLE.colours.ink; // page.py sets STYLE, from output/style.py.
+
 const byId = (id) => document.getElementById(`gh-${id}`);
 
 function fill(node, attributes, children) {

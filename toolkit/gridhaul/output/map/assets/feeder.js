@@ -1,11 +1,10 @@
 // The feeder, coloured by voltage or loading, with or without the fleet.
 
-// Viridis without its yellow end: it darkens evenly, so the order survives colour blindness.
-const RAMP = ["#440154", "#443983", "#31688e", "#21918c", "#35b779", "#7ad151"];
+const RAMP = STYLE.feeder_ramp;
 const SHADES = 32;
 const UNMEASURED = "#8d959d";
 const OPEN_LINE = "#6b7480";
-const HALO = { outside: "#f75f75", relieved: "#a5dcff" };
+const HALO = { outside: STYLE.outside_limit, relieved: "#a5dcff" };
 
 function rampColour(share) {
   const position = share * (RAMP.length - 1);

@@ -4,7 +4,7 @@ const CROWDED_BELOW = 20000; // Square pixels for each station.
 
 /** Pixels to keep free at the edges, so that no control covers a truck or a name. */
 function clearOfControls({ map, data }) {
-  const side = clamp(map.getSize().x / 9, 45, 110);
+  const side = clamp(map.getSize().x / 9, 58, 110); // Two trucks stand side by side at a station.
   const hasRemarks = data.schematic || data.plan?.jobs.length || data.plan?.storm;
   const isUnderNotice = data.hides_feeder || (data.synthetic && map.getSize().x < 600);
   const bottom = isUnderNotice ? 100 : hasRemarks ? 65 : 35;

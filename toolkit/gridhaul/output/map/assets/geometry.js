@@ -58,13 +58,20 @@ class Shapes {
     return length && Math.max(span(this.x), span(this.y)) ** 2 / length;
   }
 
-  /** A point near the middle of a shape, or null if it has no place. */
+  /** The point halfway along a shape, or null if it has no place. */
   middle(shape) {
-    const size = this.first[shape + 1] - this.first[shape];
-    if (!size) return null;
-    const before = this.first[shape] + ((size - 1) >> 1);
-    const after = this.first[shape] + (size >> 1);
-    return [this.lat, this.lon].map((values) => (values[before] + values[after]) / 2);
+    const [first, last] = [this.first[shape], this.first[shape + 1] - 1];
+    if (last < first) return null;
+    const length = (to) => Math.hypot(this.x[to] - this.x[to - 1], this.y[to] - this.y[to - 1]);
+    let ahead = 0;
+    for (let to = first + 1; to <= last; to++) ahead += length(to) / 2;
+    for (let to = first + 1; to <= last && ahead > 0; to++) {
+      const share = ahead / length(to);
+      const between = (values) => values[to - 1] + share * (values[to] - values[to - 1]);
+      if (share <= 1) return [this.lat, this.lon].map(between);
+      ahead -= length(to);
+    }
+    return [this.lat[first], this.lon[first]];
   }
 
   touches(shape, box) {

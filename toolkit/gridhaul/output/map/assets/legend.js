@@ -33,7 +33,7 @@ function addLegend({ data }, roads, relief) {
   );
   if (!plan) return addSection("Legend", places);
 
-  const activities = Object.entries(data.activities).filter(([name]) => name !== "job" || hasJobs);
+  const activities = Object.entries(STYLE.activities).filter(([name]) => name !== "job" || hasJobs);
   const speeds = CONGESTION.map(({ colour, label }) =>
     html("li", { style: `border-color: ${colour}` }, label),
   );

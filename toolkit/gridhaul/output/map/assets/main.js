@@ -3,7 +3,7 @@
 function build(map, data) {
   document.documentElement.lang = "en";
   document.title = `${data.name} · Gridhaul`;
-  for (const [name, colour] of Object.entries(data.colours)) {
+  for (const [name, colour] of Object.entries(STYLE.colours)) {
     document.documentElement.style.setProperty(`--${name}`, colour);
   }
   byId("name").textContent = data.name;

@@ -39,31 +39,32 @@ function table(columns, rows) {
 const moneyDigits = (...sums) => (largest(sums.map(Math.abs)) < 1000 ? 2 : 0);
 const note = (text) => html("p", { class: "gh-note" }, text);
 
+/** The headline in money: the saving in cost, or the net saving if the day loses money. */
 function showSaving({ cost, cost_without_storage: without, net_saving: net, currency }, storm) {
   if (cost === null) return;
   const saving = without - cost;
   const money = (sum) => amount(sum, currency, moneyDigits(sum));
   const figure = money(Math.abs(saving));
-  // A share means nothing once the fleet earns more than there was to pay.
-  const share =
-    without > 0 && cost >= 0 ? `${brief((100 * Math.abs(saving)) / without, "%")} ` : "";
-  const words = saving >= 0 ? ["saved", "less"] : ["dearer", "more"];
-  const differs = net !== null && Math.abs(net - saving) >= 0.005;
+  const [effect, direction] = saving >= 0 ? ["saved", "less"] : ["dearer", "more"];
+  const differs = net !== null && money(net) !== money(saving);
   const counting = differs ? ", counting the whole bill and the batteries' final charge" : "";
   if (net !== null && net <= -0.005) {
     byId("saving").append(
       html("p", { class: "gh-loss" }, html("strong", {}, money(net)), " net saving"),
       note(`The day loses money${counting}.`),
     );
-    if (differs) byId("saving").append(note(`By the plan's cost alone: ${figure} ${words[0]}.`));
+    if (differs) byId("saving").append(note(`By the plan's cost alone: ${figure} ${effect}.`));
     return;
   }
-  const against = share ? `${share}${words[1]} than with no storage` : "against no storage";
+  // A share means nothing once the fleet earns more than there was to pay.
+  const hasShare = without > 0 && cost >= 0;
+  const share = brief((100 * Math.abs(saving)) / without, "%");
+  let against = hasShare ? `${share} ${direction} than with no storage` : "against no storage";
+  if (storm?.total) against += ", counting the value of lost load";
   byId("saving").append(
-    html("p", {}, html("strong", {}, figure), ` ${words[0]}`),
-    note(storm?.total ? `${against}, counting the value of lost load` : against),
+    html("p", {}, html("strong", {}, figure), ` ${effect}`),
+    note(differs ? `${against}. Net saving ${money(net)}${counting}.` : against),
   );
-  if (differs) byId("saving").append(note(`Net saving ${money(net)}${counting}.`));
 }
 
 function showFaults({ summary, faults }) {

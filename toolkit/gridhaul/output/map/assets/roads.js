@@ -1,13 +1,9 @@
 // The streets, coloured by how far traffic has slowed them.
 
-// Each class holds the speeds from `from` percent of normal up to the class before it.
-const CONGESTION = [
-  { from: 85, colour: "#d7dbdf", label: "Free" },
-  { from: 60, colour: "#e4d0a9", label: "60–85%" },
-  { from: 35, colour: "#d2b183", label: "35–60%" },
-  { from: 1, colour: "#ae875c", label: "Under 35%" },
-  { from: 0, colour: "#5c3d22", label: "Closed" },
-];
+// From free to closed. Each class holds the speeds below a percentage of normal.
+const CONGESTION = [[Infinity, "Free", STYLE.road], ...STYLE.slowed_roads.toReversed()].map(
+  ([below, label, colour]) => ({ below, label, colour }),
+);
 
 // Minor, middling and major roads: their width on the ground, and the least on the screen.
 const ROAD_RANKS = [
@@ -29,11 +25,9 @@ function addRoads({ map, view, clock, data }) {
 
   const nameOf = (road) => data.roads.names[names[road]];
   const speedOf = (profile) => speeds[profile * steps + view.step];
+  // A road with no known speed counts as free.
   const classOf = (speed) =>
-    Math.max(
-      CONGESTION.findIndex(({ from }) => speed >= from),
-      0,
-    );
+    Number.isNaN(speed) ? 0 : CONGESTION.findLastIndex(({ below }) => speed < below);
   let classes = [];
 
   function width(rank, { scale }) {

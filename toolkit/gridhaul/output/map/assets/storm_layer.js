@@ -32,7 +32,7 @@ function paintLoad(context, { x, y }, radius, share, colours) {
 function addStormLayer(page, feeder) {
   const { map, view, data, storm } = page;
   const { buses, lines } = feeder;
-  const { colours } = data;
+  const { colours } = STYLE;
   const spacing = lines.spacing();
   const hasFeeder = () => map.hasLayer(feeder.layer) || !data.hides_feeder;
   const reach = (scale) => clamp((spacing * scale) / 8, 10, 22);

@@ -21,7 +21,7 @@ function stormMark(page, { at, name, title, caption, state, describe }) {
   const node = html("div", { class: "gh-storm-mark" }, button, caption && html("span", {}, caption));
   const marker = buttonMarker(page, at, node, () => page.open(at, describe));
   marker.setZIndexOffset(name === "priority" ? 0 : 1000);
-  return { at, node, sign, marker, state, caption };
+  return { at, name, node, sign, marker, state, caption };
 }
 
 function switchingMarks({ storm, clock, data }, { buses, lines }) {
@@ -163,6 +163,9 @@ function addStormMarks(page, feeder, hasFeeder) {
     });
     const visible = marks.filter(({ node }) => !node.hidden);
     const signs = [...covered.dots, ...covered.names, ...overStations];
+    // A generator's sign stands to the right of its bus.
+    const generators = visible.filter(({ name }) => name === "generator");
+    signs.push(...generators.map(({ at }) => ({ ...box(at, 18), ...map.project(at).add([17, 4]) })));
     for (const { at, node, caption } of visible.filter((mark) => mark.caption)) {
       const text = node.lastChild;
       const width = text.offsetWidth || 6 * caption.length;

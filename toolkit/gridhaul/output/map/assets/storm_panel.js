@@ -125,18 +125,18 @@ function addStormRow(page) {
   addRow(page, { kind: "series", heading: rowHeading("Cut-off load"), track, reading });
 }
 
-function stormKeys({ storm, data }) {
+function stormKeys({ storm }) {
   const has = (change) => storm.switching.some((row) => row.change === change);
-  const area = ([state, label]) => key(sample("island", data.colours[state]), label);
+  const area = ([state, label]) => key(sample("island", STYLE.colours[state]), label);
   const hasIslands = storm.islands.length > 0;
   return keys(
     (has("out") || has("source out")) &&
       key(stormSign("out"), has("source out") ? "Line or source out" : "Line out"),
     has("closed") && key(stormSign("tie"), "Tie closed"),
-    ...(hasIslands ? Object.entries(data.island_states).map(area) : []),
+    ...(hasIslands ? Object.entries(STYLE.island_states).map(area) : []),
     hasIslands && key(sample("forming"), "Forms its island"),
-    storm.total && key(sample("load", data.colours.lit), "Load with power"),
-    storm.total && key(sample("load", data.colours.dark), "Load without"),
+    storm.total && key(sample("load", STYLE.colours.lit), "Load with power"),
+    storm.total && key(sample("load", STYLE.colours.dark), "Load without"),
     storm.loads.priority.some(Boolean) && key(stormSign("priority", "lit"), "Priority load"),
     storm.generators.length > 0 && key(stormSign("generator", "lit"), "Backup generator"),
   );

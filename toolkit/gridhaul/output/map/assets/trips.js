@@ -1,7 +1,5 @@
 // The routes: all of them dotted, and those under way or of the picked unit bold.
 
-const INK = "#1f2933";
-
 /** The end vertex of each stretch of road that is driven, once: dots drawn twice would merge. */
 function distinctStretches({ count, first, lon, lat }) {
   const ends = new Map();

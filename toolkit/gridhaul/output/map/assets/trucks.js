@@ -1,6 +1,6 @@
 // A truck for each unit. It stands clear of the others, on a stem that points to its true place.
 
-const OVER_STATIONS = 100000;
+const OVER_STATIONS = 100000; // A z-index offset that puts trucks above all other markers.
 
 /** Offsets at which a truck may stand from its place, the most natural first. */
 function standingRoom(width, height, count) {
