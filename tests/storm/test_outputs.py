@@ -18,7 +18,7 @@ from rich.console import Console
 
 import gridhaul as gh
 from gridhaul.cli.plan_report import plan_report
-from gridhaul.output.files.geopackage import gis_layers
+from gridhaul.output.files.gis_layers import gis_layers
 from gridhaul.output.storm.figures import served_percent, spells, storm_sentence, with_islands
 from tests.output.helpers import plan_of
 from tests.storm.helpers import by_hand, lit_storm, ring_case, ring_storm

@@ -53,6 +53,13 @@ def test_the_table_holds_each_plans_audited_figures(compared):
     assert table.drive_km["stationary"] == table.drive_km["none"] == 0
 
 
+def test_unserved_load_is_shown_where_there_are_outages(compared):
+    mobile = compared.plans["mobile"]
+    stormy = replace(mobile, summary=mobile.summary | {"outages": [{"name": "Gale"}]})
+    assert "Unserved (kWh)" not in str(compared)
+    assert "Unserved (kWh)" in str(replace(compared, plans=compared.plans | {"mobile": stormy}))
+
+
 def test_the_cars_have_the_number_and_rating_asked_for(compared):
     cars = compared.plans["pev"]
     assert cars.units[["power_kw", "energy_kwh"]].to_numpy().tolist() == [[11, 60]] * 3

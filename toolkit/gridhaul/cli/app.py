@@ -14,31 +14,24 @@ from typing import Annotated, Any, NoReturn
 import typer
 
 import gridhaul as gh
-from gridhaul.cli import (
-    appraise_command,
-    commands,
-    init_command,
-    site_command,
-    study_commands,
-    terminal,
-)
+from gridhaul.cli import day_commands, init_command, study_commands, terminal
 from gridhaul.cli.options import AsJson
 from gridhaul.cli.terminal import Outcome
 
 DONE, NO_VALID_PLAN, BAD_INPUT, BUG, INTERRUPTED = 0, 1, 2, 70, 130
 
 COMMANDS: list[Callable[..., Outcome]] = [
-    commands.plan,
+    day_commands.plan,
     init_command.init,
-    commands.inspect,
-    commands.routes,
-    site_command.site,
+    day_commands.inspect,
+    day_commands.routes,
+    study_commands.site,
     study_commands.compare,
     study_commands.sweep,
-    appraise_command.appraise,
-    study_commands.check,
-    study_commands.replan,
-    commands.export,
+    study_commands.appraise,
+    day_commands.check,
+    day_commands.replan,
+    day_commands.export,
 ]
 
 

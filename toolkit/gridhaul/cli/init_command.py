@@ -21,19 +21,27 @@ def _option(metavar: str, meaning: str) -> Any:
 
 def init(
     name: Annotated[str | None, typer.Argument(metavar="NAME", help="A built-in scenario.")] = None,
-    target: Annotated[Path | None, typer.Argument(metavar="DIR", help="Where to; NAME.")] = None,
-    folder: Annotated[Path | None, output_option("DIR", "Where to write.")] = None,
+    target: Annotated[
+        Path | None, typer.Argument(metavar="DIR", help="Where to copy it, as for -o.")
+    ] = None,
+    folder: Annotated[Path | None, output_option("DIR", "NAME or TOWN-study")] = None,
     roads: Annotated[Path | None, _option("FILE", "Make a scenario for these streets.")] = None,
     place: Annotated[str | None, _option("NAME", "Or download this town's streets.")] = None,
     area: Annotated[
         str | None, _option("W,S,E,N", "Cut the streets to a box, or to a file of polygons.")
     ] = None,
-    load_mw: Annotated[float | None, _option("MW", "The peak load; by the streets.")] = None,
+    load_mw: Annotated[
+        float | None, _option("MW", "The peak load. By default, one that suits the streets.")
+    ] = None,
     kv: Annotated[
         float | None,
-        typer.Option("--kv", metavar="KV", help=f"The feeder's voltage; {defaults.FEEDER_KV:g}."),
+        typer.Option(
+            "--kv", metavar="KV", help=f"The feeder's voltage. By default, {defaults.FEEDER_KV:g}."
+        ),
     ] = None,
-    timezone: Annotated[str | None, _option("ZONE", "An IANA name; the town's own.")] = None,
+    timezone: Annotated[
+        str | None, _option("ZONE", "An IANA time zone. By default, the town's own.")
+    ] = None,
     seed: Annotated[int | None, _option("N", "The same seed gives the same scenario.")] = None,
     settings: Settings = None,
 ) -> Outcome:
@@ -51,9 +59,10 @@ def init(
     if target and folder:
         raise InputError(f"There are two folders, {target} and {folder}. Give one.")
     if roads is None and place is None:
-        if flags := [f"--{key.replace('_', '-')}" for key in given] + ["--set"] * bool(settings):
+        if given or settings:
+            flag = next(iter(given), "set").replace("_", "-")
             raise InputError(
-                f"{flags[0]} goes with --roads or --place. A built-in scenario is copied as it is."
+                f"--{flag} goes with --roads or --place. A built-in scenario is copied as it is."
             )
         if name is None and folder:
             raise InputError("Say what to write: --roads, --place or a built-in scenario's name.")

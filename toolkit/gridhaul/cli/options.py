@@ -65,7 +65,8 @@ SitingDays = Annotated[
 ]
 
 
-def output_option(metavar: str, meaning: str) -> Any:
+def output_option(metavar: str, default: str) -> Any:
+    meaning = f"Where to write. By default, {default}."
     return typer.Option("--output", "-o", metavar=metavar, help=meaning)
 
 

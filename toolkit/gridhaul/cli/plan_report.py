@@ -141,15 +141,14 @@ def _energies(steps: pd.DataFrame, energy_kwh: float, step_hours: float) -> tupl
 
 def _priorities(plan: Plan) -> list[RenderableType]:
     rows = [
-        (name, f"{demand_kwh:,.0f}", *(served_percent(kwh, demand_kwh) for kwh in served_kwh))
-        for name, demand_kwh, *served_kwh in priority_supplies(plan)
+        (each.name, f"{each.demand_kwh:,.0f}", *each.percents()) for each in priority_supplies(plan)
     ]
     headers = ("Cut off", "Demand kWh", "Served", "Without storage")
     return [table(headers, rows, align="lrrr")] if rows else []
 
 
 def _islands(plan: Plan) -> list[RenderableType]:
-    """Those with the most load, each from when it is first cut off until it last is."""
+    """The islands with the most load, each with the first and last time that it is cut off."""
     clock = Clock(plan.timeline.edges)
     islands = [steps for _, steps in plan.island_steps.groupby("island", sort=False)]
     islands.sort(key=lambda steps: -steps["demand_kw"].sum())
@@ -162,8 +161,10 @@ def _islands(plan: Plan) -> list[RenderableType]:
         rows.append((steps["island"].iloc[0], span, share, formers or "nothing: it stays dark"))
     if not rows:
         return []
-    rest = [f"The map shows all {len(islands)} islands."] * (len(islands) > MOST_ROWS)
-    return [table(("Island", "Cut off", "Served", "Formed by"), rows, align="llrl"), *rest]
+    listed = table(("Island", "Cut off", "Served", "Formed by"), rows, align="llrl")
+    if len(islands) > MOST_ROWS:
+        return [listed, f"The map shows all {len(islands)} islands."]
+    return [listed]
 
 
 def _jobs(jobs: list[dict[str, Any]]) -> list[RenderableType]:

@@ -1,4 +1,4 @@
-"""The commands built on the planner: compare, sweep, check and replan."""
+"""The commands that make many plans: compare, sweep, site and appraise."""
 
 import logging
 from pathlib import Path
@@ -7,12 +7,10 @@ from typing import Annotated
 import typer
 
 import gridhaul as gh
-from gridhaul.cli.commands import save_and_report
 from gridhaul.cli.options import (
     Gap,
     Method,
     Prove,
-    SavedPlan,
     Scheduler,
     Seed,
     Settings,
@@ -25,7 +23,6 @@ from gridhaul.cli.options import (
     default_output,
     load_scenario,
     output_option,
-    parse_charges,
     parse_vary,
 )
 from gridhaul.cli.terminal import Outcome, progress_bar
@@ -36,11 +33,13 @@ log = logging.getLogger(__name__)
 
 def compare(
     source: Source,
-    folder: Annotated[Path | None, output_option("DIR", "Where to write; NAME-compare.")] = None,
+    folder: Annotated[Path | None, output_option("DIR", "NAME-compare")] = None,
     settings: Settings = None,
     cars: Annotated[
         int | None,
-        typer.Option(metavar="N", help="Plug-in cars; as many as match the fleet's energy."),
+        typer.Option(
+            metavar="N", help="Plug-in cars. By default, as many as hold the fleet's energy."
+        ),
     ] = None,
     car_power_kw: Annotated[
         float, typer.Option(metavar="KW", help="Each car's power.")
@@ -87,7 +86,7 @@ def compare(
 
 def sweep(
     source: Source,
-    folder: Annotated[Path | None, output_option("DIR", "Where to write; NAME-sweep.")] = None,
+    folder: Annotated[Path | None, output_option("DIR", "NAME-sweep")] = None,
     vary: Vary = None,
     days: Annotated[
         int | None, typer.Option(metavar="N", help="Plan N days from the start, and total them.")
@@ -134,60 +133,98 @@ def sweep(
     )
 
 
-def check(source: Source, saved: SavedPlan, settings: Settings = None) -> Outcome:
-    """Audit and price any plan folder or dispatch CSV."""
-    from gridhaul.cli.plan_report import check_report
-
-    result = gh.check(load_scenario(source, settings), saved)
-    return Outcome(result.summary, check_report(result), valid=result.valid)
-
-
-def replan(
+def site(
     source: Source,
-    saved: SavedPlan,
-    at: Annotated[str, typer.Option(metavar="TIME", help="When to take over: HH:MM or ISO 8601.")],
-    folder: Annotated[Path | None, output_option("DIR", "Where to write; NAME-replan.")] = None,
-    soc_kwh: Annotated[
-        list[str] | None,
-        typer.Option(metavar="UNIT=KWH", help="A unit's measured charge at that time. Repeatable."),
+    count: Annotated[int, typer.Option(metavar="N", help="How many stations to add.")],
+    folder: Annotated[Path | None, output_option("DIR", "NAME-site")] = None,
+    candidates: Annotated[
+        str | None,
+        typer.Option(
+            metavar="FILE",
+            help="A station list of the places to choose from. By default, every bus near a road.",
+        ),
     ] = None,
-    out_of_service: Annotated[
-        list[str] | None,
-        typer.Option(metavar="UNIT", help="A unit that stays idle where it is. Repeatable."),
+    days: Annotated[
+        int | None, typer.Option(metavar="N", help="Judge on N representative days.")
     ] = None,
-    back_in_service: Annotated[
-        list[str] | None,
-        typer.Option(metavar="UNIT", help="A unit that an earlier re-plan took out. Repeatable."),
-    ] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
     settings: Settings = None,
-    method: Method = defaults.METHOD,
+    time_limit: TimeLimit = defaults.TIME_LIMIT_S,
+    seed: Seed = defaults.SEED,
+) -> Outcome:
+    """Choose where to put new stations, and map every candidate.
+
+    Finished tasks are kept, so the same command resumes an interrupted study.
+    """
+    from gridhaul.scenario import parse_value
+
+    scenario = load_scenario(source, settings)
+    folder = folder or default_output(scenario.name, "site")
+    # Like a scenario's [stations], the list may be given as { file = ..., crs = ... }.
+    has_keys = candidates is not None and candidates.startswith("{")
+    with progress_bar("Tasks") as progress:
+        result = gh.site(
+            scenario,
+            count,
+            candidates=parse_value(str(candidates)) if has_keys else candidates,
+            days=days,
+            workers=workers,
+            scheduler=scheduler,
+            folder=folder,
+            progress=progress,
+            time_limit=time_limit,
+            seed=seed,
+        )
+    where = [f"Map: {folder / 'map.html'}", f"Stations, candidates and curve: {folder}"]
+    return Outcome(result.summary | {"folder": str(folder)}, [str(result), "", *where])
+
+
+def appraise(
+    source: Source,
+    folder: Annotated[Path | None, output_option("DIR", "NAME-appraisal")] = None,
+    vary: Vary = None,
+    days: Annotated[
+        int, typer.Option(metavar="N", help="Representative days that stand for a year.")
+    ] = defaults.APPRAISAL_DAYS,
+    planned_years: Annotated[
+        int, typer.Option(metavar="N", help="Years to plan; the others are interpolated.")
+    ] = defaults.PLANNED_YEARS,
+    plans: Annotated[
+        list[int] | None,
+        typer.Option("--plan", metavar="NUMBER", help="Also write this plan in full. Repeatable."),
+    ] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    settings: Settings = None,
     time_limit: TimeLimit = defaults.TIME_LIMIT_S,
     gap: Gap = defaults.GAP,
-    solver: Solver = defaults.SOLVER,
     seed: Seed = defaults.SEED,
-    prove: Prove = False,
 ) -> Outcome:
-    """Keep a plan's past, and plan the rest of the day anew."""
-    from gridhaul.output import check_plan_folder
-    from gridhaul.scenario.files import named_files
+    """Say whether buying the fleet pays, with a report and a workbook.
 
-    charges_kwh = parse_charges(soc_kwh)
+    Finished plans are kept, so the same command resumes an interrupted study.
+    """
+    varied = parse_vary(vary)
     scenario = load_scenario(source, settings)
-    folder = folder or default_output(scenario.name, "replan")
-    units = [unit.name for unit in scenario.fleet]
-    check_plan_folder(folder, units, named_files(scenario), storm=bool(scenario.outages))
-    result = gh.replan(
-        scenario,
-        saved,
-        at=at,
-        soc_kwh=charges_kwh,
-        out_of_service=out_of_service or (),
-        back_in_service=back_in_service or (),
-        method=method,
-        time_limit=time_limit,
-        gap=gap,
-        solver=solver,
-        seed=seed,
-        prove=prove,
+    folder = folder or default_output(scenario.name, "appraisal")
+    with progress_bar("Plans") as progress:
+        appraisal = gh.appraise(
+            scenario,
+            varied,
+            days=days,
+            planned_years=planned_years,
+            workers=workers,
+            scheduler=scheduler,
+            folder=folder,
+            plans=plans or (),
+            progress=progress,
+            time_limit=time_limit,
+            gap=gap,
+            seed=seed,
+        )
+    return Outcome(
+        appraisal.summary | {"folder": str(folder)},
+        [str(appraisal), "", f"Report, with every assumption: {folder / 'report.html'}"],
+        valid=not appraisal.failures,
     )
-    return save_and_report(result, folder)

@@ -16,7 +16,7 @@ from gridhaul.output.layers import layer, network_layers
 from gridhaul.output.plan import Plan
 from gridhaul.output.storm_tables import outage_records, storm_tables
 from gridhaul.output.summary import json_ready
-from gridhaul.output.tables import local_times
+from gridhaul.output.tables import DECIMALS, local_times, rounded
 
 if TYPE_CHECKING:
     import geopandas as gpd
@@ -25,10 +25,6 @@ if TYPE_CHECKING:
     from gridhaul.case import Case
     from gridhaul.feeder.power_flow import Flows
     from gridhaul.schedule import FleetState, Schedule, Trip
-
-
-# Far finer than any tolerance of the audit, yet a plan in memory equals its short, saved form.
-_DECIMALS = 6
 
 
 def build_plan(
@@ -123,9 +119,6 @@ def _dispatch(case: Case, schedule: Schedule, soc_kwh: np.ndarray) -> pd.DataFra
         names = np.array([*(thing.name for thing in things), ""], dtype=object)
         return names[indices].T.ravel()  # ON_ROAD and NO_JOB are -1, the last name
 
-    def figures(values: np.ndarray) -> np.ndarray:
-        return np.round(values, _DECIMALS).T.ravel() + 0.0  # the sum turns -0.0 into 0.0
-
     steps = np.repeat(np.arange(case.timeline.steps), len(case.units))
     return pd.DataFrame(
         {
@@ -133,11 +126,11 @@ def _dispatch(case: Case, schedule: Schedule, soc_kwh: np.ndarray) -> pd.DataFra
             "step": steps,
             "time": case.timeline.times.as_unit("ns")[steps],
             "station": named(schedule.station, case.stations),
-            "p_kw": figures(schedule.p_kw),
-            "q_kvar": figures(schedule.q_kvar),
-            "soc_kwh": figures(soc_kwh),
+            "p_kw": rounded(schedule.p_kw).T.ravel(),
+            "q_kvar": rounded(schedule.q_kvar).T.ravel(),
+            "soc_kwh": rounded(soc_kwh).T.ravel(),
             "job": named(schedule.job, case.jobs),
-            "job_kw": figures(schedule.job_kw),
+            "job_kw": rounded(schedule.job_kw).T.ravel(),
         }
     )
 
@@ -231,7 +224,7 @@ def trip_layer(
     for name in column_names("trips", "time"):
         table[name] = local_times(table[name], edges.tz)
     figures = column_names("trips", "number")
-    table[figures] = table[figures].astype(float).round(_DECIMALS)
+    table[figures] = table[figures].astype(float).round(DECIMALS)
     return layer(table, [row["geometry"] for row in rows])
 
 

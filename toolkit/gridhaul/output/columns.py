@@ -70,7 +70,7 @@ def later_summary_keys(summary: Mapping[str, Any]) -> dict[str, Any]:
         "peak_cost_without_storage": 0.0,
         "station_price_gain": 0.0,
         "station_price_gain_without_storage": 0.0,
-        # These stand in until `figures_from_steps` has the table.
+        # `figures_from_steps` fills these in, once the table `steps` has been read.
         "net_saving": None,
         "peak_kw": None,
         "peak_kw_without_storage": 0.0,

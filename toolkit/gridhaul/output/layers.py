@@ -81,7 +81,7 @@ def network_layers(case: Inputs) -> NetworkLayers:
 def hides_feeder(schematic: bool, roads: gpd.GeoDataFrame) -> bool:
     """Whether a map opens without the feeder, since made-up lines would cross real streets.
 
-    Only on a synthetic grid does every street run exactly east or south.
+    The streets are taken to be real unless each runs exactly east or south, as on a synthetic grid.
     """
     if not schematic:
         return False

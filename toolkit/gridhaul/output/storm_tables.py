@@ -10,7 +10,7 @@ import pandas as pd
 from gridhaul.audit.storm.accounts import served_share
 from gridhaul.feeder.storm.model import LIVE
 from gridhaul.output.columns import STORM_TABLES
-from gridhaul.output.tables import empty_table
+from gridhaul.output.tables import empty_table, rounded
 
 if TYPE_CHECKING:
     from gridhaul.audit import Audit
@@ -18,7 +18,6 @@ if TYPE_CHECKING:
     from gridhaul.case import Case
     from gridhaul.feeder.storm.model import Storm
 
-_DECIMALS = 6
 _Days = dict[str, "IslandDay"]  # by the ending of their columns
 
 
@@ -62,8 +61,8 @@ def _served(case: Case, storm: Storm, days: _Days) -> pd.DataFrame:
             "time": case.timeline.times.as_unit("ns")[step],
             "load": loads.name[load],
             "bus": case.feeder.buses["name"].to_numpy()[loads.bus[load]],
-            "demand_kw": _figures(demand_kw),
-            **{f"served_kw{ending}": _figures(kw) for ending, kw in served_kw.items()},
+            "demand_kw": rounded(demand_kw),
+            **{f"served_kw{ending}": rounded(kw) for ending, kw in served_kw.items()},
             "island": _island_names(storm)[loads.island[step, load]],
             "priority": loads.priority[load],
             "value_per_kwh": loads.value_per_kwh[load],
@@ -83,11 +82,11 @@ def _generators(case: Case, storm: Storm, days: _Days) -> pd.DataFrame:
         "kind": np.where(is_backup, "backup", "variable").astype(object),
     }
     for ending, day in days.items():
-        columns[f"p_kw{ending}"] = _figures(day.dispatch.generator_kw[index, step])
-        columns[f"q_kvar{ending}"] = _figures(day.dispatch.generator_kvar[index, step])
+        columns[f"p_kw{ending}"] = rounded(day.dispatch.generator_kw[index, step])
+        columns[f"q_kvar{ending}"] = rounded(day.dispatch.generator_kvar[index, step])
     most_kw = np.where(is_backup, generators.kw[index], generators.output_kva.real[step, index])
     island = _island_names(storm)[generators.island[step, index]]
-    return pd.DataFrame(columns | {"available_kw": _figures(most_kw), "island": island})
+    return pd.DataFrame(columns | {"available_kw": rounded(most_kw), "island": island})
 
 
 def _island_steps(storm: Storm, days: _Days) -> pd.DataFrame:
@@ -96,7 +95,7 @@ def _island_steps(storm: Storm, days: _Days) -> pd.DataFrame:
     demand_kw = storm.loads.demand_kva.real
 
     def total(kw: np.ndarray) -> np.ndarray:
-        return _figures(np.array([kw[k, storm.islands[n].loads].sum() for k, n in pairs]))
+        return rounded(np.array([kw[k, storm.islands[n].loads].sum() for k, n in pairs]))
 
     columns = {
         "step": step,
@@ -139,7 +138,3 @@ def _outage_steps(storm: Storm) -> pd.DataFrame:
 
 def _island_names(storm: Storm) -> np.ndarray:
     return np.array([island.name for island in storm.islands], object)
-
-
-def _figures(values: np.ndarray) -> np.ndarray:
-    return np.round(values.astype(float), _DECIMALS) + 0.0  # the sum turns -0.0 into 0.0

@@ -57,7 +57,7 @@ class MainFigure(NamedTuple):
 
 
 def main_figures(summary: Mapping[str, Any], *, but: Collection[str]) -> list[MainFigure]:
-    """The cost and the other figures, each with storage and without."""
+    """The cost and the other figures, with storage and without, but for the keys in `but`."""
     shown = {"cost": ("Cost", summary["currency"], 2)}
     if has_peak_cost(summary):
         shown["peak_cost"] = ("Of which peak charge", summary["currency"], 2)
@@ -76,6 +76,17 @@ def _not_zero(summary: Mapping[str, Any], rows: dict[str, Any]) -> dict[str, Any
         for key, row in rows.items()
         if summary.get(key) or summary.get(f"{key}_without_storage")
     }
+
+
+def file_title(summary: Mapping[str, Any]) -> str:
+    """The plan's name as an exported file gives it, which says if the plan is invalid."""
+    return f"INVALID {summary['name']}" if summary["status"] == "invalid" else summary["name"]
+
+
+def file_notices(summary: Mapping[str, Any]) -> list[str]:
+    """What an exported file must say of the plan: that it is invalid, or its feeder synthetic."""
+    notices = [INVALID_NOTICE] if summary["status"] == "invalid" else []
+    return [*notices, SYNTHETIC_NOTICE] if summary["feeder_synthetic"] else notices
 
 
 def has_peak_cost(summary: Mapping[str, Any]) -> bool:
@@ -97,15 +108,16 @@ def loses_money(summary: Mapping[str, Any]) -> bool:
 
 
 def net_sentence(summary: Mapping[str, Any]) -> str:
-    """What the owner gains, or "" where that is the saving in cost and no loss."""
+    """The net saving in words, or "" where it is a gain that equals the saving in cost."""
     net, cost = summary["net_saving"], summary["cost"]
     if net is None or cost is None:
         return ""
     amount = figure(net, summary["currency"], 2)
-    is_saving = round(net - (summary["cost_without_storage"] - cost), 2) == 0
+    equals_saving = round(net - (summary["cost_without_storage"] - cost), 2) == 0
+    counting = "" if equals_saving else _COUNTED
     if loses_money(summary):
-        return f"The day loses money: its net saving is {amount}{'' if is_saving else _COUNTED}."
-    return "" if is_saving else f"The net saving is {amount}{_COUNTED}."
+        return f"The day loses money: its net saving is {amount}{counting}."
+    return "" if equals_saving else f"The net saving is {amount}{counting}."
 
 
 def margins_sentence(summary: Mapping[str, Any]) -> str:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from gridhaul.common.timeline import Timeline
@@ -12,6 +13,9 @@ from gridhaul.output.columns import TABLES, Summary
 
 if TYPE_CHECKING:
     import geopandas as gpd
+
+# Far finer than any tolerance of the audit, yet a plan in memory equals its short, saved form.
+DECIMALS = 6
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -66,6 +70,11 @@ def summary_timeline(summary: Summary) -> Timeline:
     """The steps that a plan's summary describes."""
     start = pd.Timestamp(summary["start"]).tz_convert(summary["timezone"])
     return Timeline(start, summary["step_minutes"], summary["steps"])
+
+
+def rounded(values: np.ndarray) -> np.ndarray:
+    """Figures as a plan's tables hold them."""
+    return np.round(values.astype(float), DECIMALS) + 0.0  # the sum turns -0.0 into 0.0
 
 
 def local_times(times: pd.Series, timezone: Any) -> pd.Series:

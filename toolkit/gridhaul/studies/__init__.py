@@ -1,4 +1,4 @@
-"""Deciding what to buy: comparisons, and sweeps over values and days."""
+"""Deciding what to buy, and where: comparisons, sweeps, siting and appraisals."""
 
 from gridhaul.operations.check import Check, check
 from gridhaul.operations.replan import replan

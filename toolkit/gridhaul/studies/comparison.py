@@ -14,7 +14,7 @@ import pandas as pd
 from gridhaul.case import Case, prepare
 from gridhaul.common import defaults
 from gridhaul.common.cache import Cache
-from gridhaul.common.wording import Clock, counted
+from gridhaul.common.wording import counted
 from gridhaul.errors import GridhaulWarning, NoPlanError
 from gridhaul.notes import warn_notes
 from gridhaul.output import Plan, check_folder, check_plan_folder, write_csv, write_folder
@@ -36,6 +36,7 @@ from gridhaul.studies.report import (
     NET_SAVING,
     SITES_AS_GIVEN,
     Report,
+    day_title,
     figures,
     percents,
     placed,
@@ -255,12 +256,13 @@ def _sited(
         return parked, f"Stationary units are sited on the day itself: no site suits all days.{but}"
     first, last = (day_timeline(case.timeline, offsets[end]).start for end in (0, -1))
     used, total = len(days.cases), sum(days.weights)
-    sample = f"all {total}" if used == total else f"{used} representative days of {total:,}"
-    if total < len(offsets):
-        sample += " usable"
+    usable = " usable" if total < len(offsets) else ""
+    sample = f"{used} representative days of {total:,}{usable}"
+    if used == total:
+        sample = f"all {total}{usable} days"
     return without_wheels(case, sites), (
         f"Stationary units are sited on the whole span of the series, {first:%Y-%m-%d} to "
-        f"{last:%Y-%m-%d}, by {sample}{' days' * (used == total)}.{but}"
+        f"{last:%Y-%m-%d}, by {sample}.{but}"
     )
 
 
@@ -287,7 +289,8 @@ def _table(plans: dict[str, Plan]) -> pd.DataFrame:
     below = [name in savings and savings[name].below_gap for name in table["strategy"]]
     net = [plans[name].summary["net_saving"] if name in plans else None for name in _WITH_STORAGE]
     table = table.assign(saving_below_gap=below, net_saving=pd.Series([*net, 0], dtype=float))
-    return table[[*table.columns.drop(list(_PEAK)), *_PEAK]]  # Readers may count the columns.
+    # Newer columns go last, since users' programs may find a column by its place.
+    return table[[*table.columns.drop(list(_PEAK)), *_PEAK]]
 
 
 def _savings(table: pd.DataFrame) -> dict[str, Saving]:
@@ -302,7 +305,9 @@ def _savings(table: pd.DataFrame) -> dict[str, Saving]:
 
 def _net_findings(plans: dict[str, Plan]) -> list[str]:
     losing = ", ".join(LABELS[name] for name, plan in plans.items() if loses_money(plan.summary))
-    return [NET_SAVING, *[f"  So counted, the day loses money for: {losing}."] * bool(losing)]
+    if not losing:
+        return [NET_SAVING]
+    return [NET_SAVING, f"  So counted, the day loses money for: {losing}."]
 
 
 def _shown(table: pd.DataFrame, mobile: Plan) -> pd.DataFrame:
@@ -318,7 +323,7 @@ def _shown(table: pd.DataFrame, mobile: Plan) -> pd.DataFrame:
     }
     if has_peak_cost(mobile.summary):
         shown["Peak (kW)"] = figures(table["peak_kw"])
-    if mobile.summary["jobs"]:
+    if mobile.summary["jobs"] or mobile.summary["outages"]:
         shown["Unserved (kWh)"] = figures(table["unserved_kwh"])
     return pd.DataFrame(shown)
 
@@ -353,6 +358,4 @@ def _report(comparison: Comparison) -> Report:
     for strategy, status in zip(table["strategy"], table["status"], strict=True):
         if status in remarks:
             sentences.append(f"{LABELS[strategy]}: {remarks[status]}")
-    title = f"{mobile.summary['name']}, {Clock(mobile.timeline.edges).span}"
-    title += ", synthetic feeder" if mobile.summary["feeder_synthetic"] else ""
-    return Report(title, _shown(table, mobile), sentences)
+    return Report(day_title(mobile), _shown(table, mobile), sentences)

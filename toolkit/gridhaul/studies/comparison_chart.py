@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from gridhaul.common.wording import Clock, figure, shortened
+from gridhaul.common.wording import Clock, figure
 from gridhaul.output.style import INK, MUTED, chart
-from gridhaul.studies.report import COLOURS, DOTS_PER_INCH, LABELS, with_unit
+from gridhaul.studies.report import COLOURS, DOTS_PER_INCH, LABELS, day_title, with_unit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -26,9 +26,9 @@ def comparison_chart(table: pd.DataFrame, plans: Mapping[str, Plan], siting: str
     with chart(9, 6, dpi=DOTS_PER_INCH, layout="constrained") as drawing:
         drawing.get_layout_engine().set(w_pad=0.15, h_pad=0.12)  # type: ignore[union-attr, call-arg]
         axes = drawing.subplot_mosaic("ced;lll", height_ratios=(1, 1.6))
-        title = f"{shortened(mobile.summary['name'], 40)}, {Clock(mobile.timeline.edges).span}"
-        title += ", synthetic feeder" if mobile.summary["feeder_synthetic"] else ""
-        drawing.suptitle(title, x=0.017, ha="left", size=14, weight="bold")
+        drawing.suptitle(
+            day_title(mobile, longest_name=40), x=0.017, ha="left", size=14, weight="bold"
+        )
         drawing.supxlabel(textwrap.fill(siting, 140), x=0.017, ha="left", size=8, color=MUTED)
 
         _bars(axes["c"], rows["cost"], with_unit("Cost", mobile.summary["currency"]), decimals=2)

@@ -6,7 +6,8 @@ from html import escape
 
 import pandas as pd
 
-from gridhaul.common.wording import aligned, difference, figure, listing
+from gridhaul.common.wording import Clock, aligned, difference, figure, listing, shortened
+from gridhaul.output import Plan
 from gridhaul.output.style import WITH_STORAGE, WITHOUT_STORAGE
 
 LABELS = {
@@ -57,6 +58,12 @@ class Report:
         hidden = len(self.table) - _MOST_ROWS
         more = [f"The table has {hidden:,} more rows."] if hidden > 0 else []
         return [*more, *self.sentences]
+
+
+def day_title(plan: Plan, longest_name: int = 200) -> str:
+    """The scenario's name and the day, and whether the feeder is synthetic."""
+    title = f"{shortened(plan.summary['name'], longest_name)}, {Clock(plan.timeline.edges).span}"
+    return f"{title}, synthetic feeder" if plan.summary["feeder_synthetic"] else title
 
 
 def figures(values: pd.Series, decimals: int = 0) -> list[str]:

@@ -1,8 +1,10 @@
 """The chart's panels about the feeder: price, draw, loss, voltage and overloads."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from gridhaul.common.wording import counted, figure, shortened
 from gridhaul.output.charts.panel import LIMIT_KEY, Panel
@@ -28,29 +30,17 @@ def price(panel: Panel, plan: PlanTables) -> None:
 def loss(panel: Panel, plan: PlanTables) -> None:
     before, after = plan.steps["loss_kw_without_storage"], plan.steps["loss_kw"]
     panel.band(0, before, WITHOUT_STORAGE, alpha=0.22)
-    panel.line(before, WITHOUT_STORAGE, linewidth=1)
-    panel.line(after, WITH_STORAGE)
+    _both_lines(panel, before, after)
     panel.axes.set_ylim(0, 1.08 * max(before.max(), after.max()) or 1)
-    totals = (plan.summary["loss_kwh"], plan.summary["loss_kwh_without_storage"])
-    key = {
-        f"{label}, {figure(kwh, 'kWh')}": colour
-        for (label, colour), kwh in zip(_BOTH.items(), totals, strict=True)
-    }
-    panel.title("Feeder loss, kW", key)
+    panel.title("Feeder loss, kW", _key_with_figures(plan, "loss_kwh", "kWh"))
     panel.scale()
 
 
 def drawn(panel: Panel, plan: PlanTables) -> None:
     before, after = plan.steps["source_kw_without_storage"], plan.steps["source_kw"]
-    panel.line(before, WITHOUT_STORAGE, linewidth=1)
-    panel.line(after, WITH_STORAGE)
+    _both_lines(panel, before, after)
     panel.axes.margins(y=0.08)
-    peaks = (plan.summary["peak_kw"], plan.summary["peak_kw_without_storage"])
-    key = {
-        f"{label}, peak {figure(kw, 'kW')}": colour
-        for (label, colour), kw in zip(_BOTH.items(), peaks, strict=True)
-    }
-    panel.title("Drawn at the sources, kW", key)
+    panel.title("Drawn at the sources, kW", _key_with_figures(plan, "peak_kw", "kW", "peak "))
     panel.scale()
 
 
@@ -62,8 +52,7 @@ def voltage(panel: Panel, plan: PlanTables) -> None:
     after = steps[names].to_numpy().T
     panel.band(before[0], before[1], WITHOUT_STORAGE, alpha=0.22)
     for edge_before, edge_after in zip(before, after, strict=True):
-        panel.line(edge_before, WITHOUT_STORAGE, linewidth=1)
-        panel.line(edge_after, WITH_STORAGE)
+        _both_lines(panel, edge_before, edge_after)
 
     low, high = np.nanmin([before, after]), np.nanmax([before, after])
     reach = max(0.25 * (high - low), 0.01)
@@ -87,8 +76,7 @@ def overloads(panel: Panel, plan: PlanTables) -> None:
     highest = table.drop(columns="line").groupby("step").max()
     before = highest["loading_percent_without_storage"]
     panel.band(0, before, WITHOUT_STORAGE, alpha=0.22)
-    panel.line(before, WITHOUT_STORAGE, linewidth=1)
-    panel.line(highest["loading_percent"], WITH_STORAGE)
+    _both_lines(panel, before, highest["loading_percent"])
     for limit in sorted({row["limit"] for row in rows}):  # A branch may have its own.
         panel.limit(limit)
     panel.axes.set_ylim(0, 1.1 * highest.max().max())
@@ -98,6 +86,21 @@ def overloads(panel: Panel, plan: PlanTables) -> None:
     panel.title(f"Loading of {what}, %", _BOTH | LIMIT_KEY)
     panel.scale()
     _note_relief(panel, rows, "%", 0)
+
+
+def _both_lines(panel: Panel, before: ArrayLike, after: ArrayLike) -> None:
+    panel.line(before, WITHOUT_STORAGE, linewidth=1)
+    panel.line(after, WITH_STORAGE)
+
+
+def _key_with_figures(plan: PlanTables, name: str, unit: str, prefix: str = "") -> dict[str, str]:
+    """The key to both lines, each label followed by its figure from the summary."""
+    summary: Mapping[str, Any] = plan.summary
+    values = (summary[name], summary[f"{name}_without_storage"])
+    return {
+        f"{label}, {prefix}{figure(value, unit)}": colour
+        for (label, colour), value in zip(_BOTH.items(), values, strict=True)
+    }
 
 
 def _note_relief(panel: Panel, rows: list[dict[str, Any]], unit: str, decimals: int) -> None:

@@ -50,12 +50,10 @@ def plan_chart(plan: PlanTables) -> Figure:
     if len(plan.job_steps):
         stack.append((fleet_panels.jobs, 0.8 * _PANEL_IN))
     timed = {0, len(stack) - 1}  # the panels with times under them
-    stack += [
-        (feeder_panels.price, 0.7 * _PANEL_IN),
-        *[(feeder_panels.drawn, _PANEL_IN)] * has_peak_cost(summary),
-        (feeder_panels.loss, _PANEL_IN),
-        (feeder_panels.voltage, 1.2 * _PANEL_IN),
-    ]
+    stack.append((feeder_panels.price, 0.7 * _PANEL_IN))
+    if has_peak_cost(summary):
+        stack.append((feeder_panels.drawn, _PANEL_IN))
+    stack += [(feeder_panels.loss, _PANEL_IN), (feeder_panels.voltage, 1.2 * _PANEL_IN)]
     if any(row["kind"] == "overload" for row in summary["relief"]):
         stack.append((feeder_panels.overloads, _PANEL_IN))
     timed.add(len(stack) - 1)

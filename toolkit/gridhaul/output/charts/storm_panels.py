@@ -8,7 +8,7 @@ import pandas as pd
 
 from gridhaul.common.wording import figure, shortened
 from gridhaul.output.charts.panel import Panel
-from gridhaul.output.storm.figures import POWERS, priority_groups, served_percent, supply
+from gridhaul.output.storm.figures import POWERS, priority_groups, supply
 from gridhaul.output.style import ISLAND_COLOURS
 from gridhaul.output.tables import PlanTables
 
@@ -38,7 +38,7 @@ def _served(panel: Panel, plan: PlanTables, *, name: str, rows: pd.DataFrame) ->
     panel.axes.set_ylim(0, 1.1 * demand_kw.max())
 
     total = supply(plan, name, rows)
-    now, without = (served_percent(kwh, total.demand_kwh) for kwh in total[2:])
+    now, without = total.percents()
     key = {
         f"Demand, {figure(total.demand_kwh, 'kWh')}": ISLAND_COLOURS["dark"],
         f"Served, {now}": ISLAND_COLOURS["lit"],

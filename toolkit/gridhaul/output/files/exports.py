@@ -11,12 +11,13 @@ from gridhaul.common.wording import Clock
 from gridhaul.errors import InputError
 from gridhaul.output.columns import column_names
 from gridhaul.output.files.folder import was_edited, write_folder
-from gridhaul.output.files.geopackage import gdal_errors, gis_layers
+from gridhaul.output.files.geopackage import gdal_errors
+from gridhaul.output.files.gis_layers import gis_layers
 from gridhaul.output.files.qgis.plan_project import LAYERS_FILE, write_plan_project
 from gridhaul.output.files.qgis.styles import NOT_IN_XML
 from gridhaul.output.files.read import read_tables
 from gridhaul.output.style import MUTED, unit_colour
-from gridhaul.output.summary import INVALID_NOTICE, SYNTHETIC_NOTICE
+from gridhaul.output.summary import file_notices, file_title
 from gridhaul.output.tables import PlanTables
 
 FORMATS = ("geojson", "kml", "gpx", "qgis")
@@ -101,7 +102,6 @@ def _write_kml(plan: PlanTables, folder: Path) -> None:
         ),
         "lines": plan.lines.dropna(subset="geometry").assign(OGR_STYLE=f"PEN(c:{MUTED},w:2px)"),
     }
-    title = plan.summary["name"] if plan.valid else f"INVALID {plan.summary['name']}"
     for name, table in folders.items():
         if len(table):
             pyogrio.write_dataframe(
@@ -109,7 +109,7 @@ def _write_kml(plan: PlanTables, folder: Path) -> None:
                 folder / "plan.kml",
                 layer=name,
                 driver="LIBKML",
-                dataset_options={"NAME": title},
+                dataset_options={"NAME": file_title(plan.summary)},
                 layer_options={"DESCRIPTION": _layer_note(plan, name), "FOLDER": "YES"},
             )
 
@@ -144,13 +144,9 @@ def _write_gpx(plan: PlanTables, folder: Path) -> None:
 
 
 def _layer_note(plan: PlanTables, name: str) -> str:
-    notes = [] if plan.valid else [INVALID_NOTICE]
-    if plan.summary["feeder_synthetic"]:
-        notes.append(SYNTHETIC_NOTICE)
-    if (
-        name not in ("positions", "stations", "routes", "roads")
-        and plan.summary["feeder_schematic"]
-    ):
+    notes = file_notices(plan.summary)
+    is_on_feeder = name not in ("positions", "stations", "routes", "roads")
+    if is_on_feeder and plan.summary["feeder_schematic"]:
         notes.append("A schematic: the feeder has no coordinates, so these places are made up.")
     if name in ("roads", "routes") and plan.summary["roads_credit"]:
         notes.append(plan.summary["roads_credit"])

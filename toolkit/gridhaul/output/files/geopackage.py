@@ -8,17 +8,14 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 
 from gridhaul.output.columns import STORM_TABLES, TABLES, column_names
+from gridhaul.output.files.gis_layers import gis_layers, in_utc, with_distinct_fields
 from gridhaul.output.files.long_tables import append_rows
 from gridhaul.output.files.qgis.plan_styles import plan_styles
 from gridhaul.output.files.qgis.styles import Style, styles_table
-from gridhaul.output.layers import free_name, layer
-from gridhaul.output.states import unit_states
-from gridhaul.output.storm.figures import with_islands
-from gridhaul.output.storm.layers import storm_layers
+from gridhaul.output.layers import layer
 from gridhaul.output.summary import SYNTHETIC_NOTICE
 from gridhaul.output.tables import PlanTables, empty_table, local_times
 from gridhaul.readers.gis import STYLES_TABLE
@@ -30,49 +27,16 @@ if TYPE_CHECKING:
 _LAYERS = {"dispatch": "positions", "trips": "routes"}
 _TIMED = ("steps", "served", "generators")  # the tables with a time and no geometry
 _SQLITE_HEADER = b"SQLite format 3\0"
-_RESERVED_FIELDS = ("fid", "geom")
 _INDEXED_FROM_ROWS = 1000  # a spatial index takes longer to make than it saves on a small layer
-_BY_STEP, _LONG_FROM_ROWS = ("bus_steps", "line_steps"), 2000
-
-
-def gis_layers(plan: PlanTables, frames: int = 1) -> dict[str, gpd.GeoDataFrame]:
-    """The layers with geometry: times in UTC, and field names that any GIS takes.
-
-    A unit on the road has `frames` positions in each step.
-    """
-    steps = plan.summary["steps"]
-    voltage_pu = plan.bus_steps["voltage_pu"].to_numpy().reshape(steps, -1)
-    loading_percent = plan.line_steps["loading_percent"].to_numpy().reshape(steps, -1)
-    routes = _in_utc(plan.trips, *column_names("trips", "time"))
-    for name in column_names("trips", "list"):
-        routes[name] = _text(json.dumps(items, ensure_ascii=False) for items in routes[name])
-    status = plan.summary["status"]  # on every feature, so that an invalid plan shows in any copy
-    storm = {
-        name: _in_utc(table, "time", "time_end").assign(status=status)
-        for name, table in storm_layers(plan).items()
-    }
-    return {
-        "positions": _in_utc(_positions(plan, frames), "time", "time_end").assign(status=status),
-        "stations": _with_distinct_fields(plan.stations),
-        "routes": routes.assign(status=status),
-        "buses": plan.buses.assign(voltage_worst_pu=farthest_from_nominal(voltage_pu)),
-        "lines": plan.lines.assign(loading_max_percent=np.fmax.reduce(loading_percent)),
-        "roads": plan.roads,
-        **storm,
-    }
-
-
-def farthest_from_nominal(voltage_pu: np.ndarray) -> np.ndarray:
-    """Along the first axis, the voltage that is farthest from 1 pu. NaN if all are."""
-    low, high = np.fmin.reduce(voltage_pu), np.fmax.reduce(voltage_pu)
-    return np.asarray(np.where(1 - low > high - 1, low, high))
+# From this many rows on, these tables are filled through SQLite, which is quicker.
+_LONG_TABLES, _LONG_FROM_ROWS = ("bus_steps", "line_steps"), 2000
 
 
 def write_geopackage(plan: PlanTables, path: Path) -> None:
     """Write a new file that holds every table of the plan."""
     stored = _stored(bool(plan.summary["outages"]))
     tables = {name: getattr(plan, name) for name in stored if name not in _LAYERS}
-    tables |= {name: _in_utc(tables[name], "time") for name in _TIMED if name in tables}
+    tables |= {name: in_utc(tables[name], "time") for name in _TIMED if name in tables}
     tables |= gis_layers(plan)
     write_layers(path, tables, plan_styles(plan, tables), plan_metadata(plan, tables))
 
@@ -84,7 +48,7 @@ def _stored(has_outages: bool) -> list[str]:
 
 
 def plan_metadata(plan: PlanTables, names: Iterable[str]) -> dict[str, dict[str, str]]:
-    """What is kept beside the layers of these names."""
+    """The metadata that is stored with each of the layers of these names."""
     stations = plan.stations.drop(columns="geometry")
     metadata = {
         # The stations are the layer that users edit, so the plan keeps its own copy of them.
@@ -115,9 +79,9 @@ def write_layers(
     # The file is new and moved into place only when whole, so it needs no journal.
     with _gdal_options(OGR_SQLITE_SYNCHRONOUS="OFF", OGR_SQLITE_JOURNAL="MEMORY"), gdal_errors():
         for name, table in {**tables, STYLES_TABLE: styles_table(styles)}.items():
-            # What a layer holds cannot be told from one with no rows.
+            # The style states the shape, which a layer with no rows would not show.
             shape = styles[name].shape if "geometry" in table else None
-            is_long = name in _BY_STEP and len(table) > _LONG_FROM_ROWS
+            is_long = name in _LONG_TABLES and len(table) > _LONG_FROM_ROWS
             pyogrio.write_dataframe(
                 table.iloc[:1] if is_long else table,
                 path,
@@ -151,7 +115,9 @@ def read_geopackage(
     tables["buses"] = tables["buses"].drop(columns="voltage_worst_pu", errors="ignore")
     tables["lines"] = tables["lines"].drop(columns="loading_max_percent", errors="ignore")
     tables = {name: _restored(name, table, timezone, version) for name, table in tables.items()}
-    tables |= {n: empty_table(n, timezone) for n in STORM_TABLES if not len(tables.get(n, ()))}
+    for name in STORM_TABLES:
+        if name not in tables or tables[name].empty:
+            tables[name] = empty_table(name, timezone)
     return tables | {name: tables[name][column_names(name)] for name in _LAYERS}
 
 
@@ -178,7 +144,7 @@ def _read_stations(path: Path) -> tuple[gpd.GeoDataFrame, bool]:
     if "planned" in metadata:
         table = pd.DataFrame(json.loads(metadata["planned"]))
         planned = layer(table, shapely.points(table["lon"], table["lat"]))
-        written = _with_distinct_fields(planned)
+        written = with_distinct_fields(planned)
         if not stored.reindex(columns=written.columns).equals(written):
             return planned, True
     # A field that the user has added in a GIS follows ours, and keeps its name.
@@ -221,54 +187,3 @@ def _gdal_options(**options: Any) -> Iterator[None]:
         yield
     finally:
         pyogrio.set_gdal_config_options(before)
-
-
-def _positions(plan: PlanTables, frames: int) -> gpd.GeoDataFrame:
-    """The dispatch, with the place of each unit in the middle of each step or frame."""
-    import shapely
-
-    parts = np.where(plan.dispatch["station"] == "", frames, 1)
-    dispatch = with_islands(plan) if plan.summary["outages"] else plan.dispatch
-    table = dispatch.iloc[np.repeat(np.arange(len(parts)), parts)].reset_index(drop=True)
-    span = pd.to_timedelta(plan.summary["step_minutes"] / np.repeat(parts, parts), unit="min")
-    span = span.round("ms")
-    table["time"] += span * table.groupby(["unit", "step"]).cumcount().to_numpy()
-    table.insert(table.columns.get_loc("time") + 1, "time_end", table["time"] + span)
-    table["state"] = unit_states(table)
-    table["slot"] = table.groupby(["time", "station"]).cumcount()
-
-    sites = plan.stations.set_index("name")[["lon", "lat"]]
-    lonlat = sites.reindex(table["station"]).to_numpy(copy=True)
-    seconds = (table["time"] + span / 2 - plan.timeline.start).dt.total_seconds().to_numpy()
-    rows_of = table.groupby("unit").indices
-    for trip in plan.trips.itertuples():
-        ends = (trip.depart, trip.connect)
-        depart, connect = ((time - plan.timeline.start).total_seconds() for time in ends)
-        rows = rows_of[trip.unit]
-        rows = rows[(seconds[rows] > depart) & (seconds[rows] < connect)]
-        for axis, values in enumerate(shapely.get_coordinates(trip.geometry).T):
-            lonlat[rows, axis] = np.interp(seconds[rows] - depart, trip.vertex_seconds, values)
-    return layer(table, np.where(np.isnan(lonlat[:, 0]), None, shapely.points(lonlat)))
-
-
-def _in_utc(table: pd.DataFrame, *names: str) -> pd.DataFrame:
-    """A GeoPackage's times must be in UTC. The local time goes beside each, as text."""
-    table = table.copy()
-    for name in names:
-        table[f"{name}_local"] = _text(time.isoformat() for time in table[name])
-        table[name] = table[name].dt.tz_convert("UTC")
-    return table
-
-
-def _with_distinct_fields(table: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
-    """SQLite takes `Name` for `name`, so the later of the two becomes `Name_2`."""
-    taken, fields = [*_RESERVED_FIELDS, "geometry"], {}
-    for name in table.columns.drop("geometry"):
-        taken.append(free_name(name.lower(), taken))
-        fields[name] = name + taken[-1].removeprefix(name.lower())
-    return table.rename(columns=fields)
-
-
-def _text(values: Iterable[str]) -> np.ndarray:
-    """A column that is text even when it has no rows."""
-    return np.array(list(values), dtype=object)

@@ -22,7 +22,7 @@ from gridhaul.output.columns import (
 )
 from gridhaul.output.files.geopackage import has_edited_stations, read_geopackage
 from gridhaul.output.tables import PlanTables, summary_timeline
-from gridhaul.readers.table import read_table
+from gridhaul.readers.table import Table, read_table
 
 _SPREADSHEET_ROUNDING = 0.0051  # saving with two decimals is no edit
 _REMEDY = "Restore the folder from a copy, or plan again."
@@ -33,19 +33,9 @@ def read_tables(folder: str | Path) -> PlanTables:
     folder = Path(folder).expanduser()
     recover(folder)
     plan = read_audited(folder)
-    is_edited = {
-        "dispatch": _is_edited(
-            folder / "dispatch.csv", plan.dispatch, plan.summary["format_version"]
-        ),
-        **{
-            name: _differs(folder / f"{name}.csv", getattr(plan, name)[columns])
-            for name, columns in STORM_FILES.items()
-            if plan.summary["outages"]
-        },
-    }
-    for name in filter(is_edited.get, is_edited):
+    for name in _edited_files(folder, plan):
         message = (
-            f"{folder / f'{name}.csv'} was edited after the plan was audited. The plan is read as "
+            f"{folder / name} was edited after the plan was audited. The plan is read as "
             "it was saved, without the edits. `gridhaul check` audits and prices the edited file."
         )
         warnings.warn(message, GridhaulWarning, stacklevel=3)
@@ -144,44 +134,49 @@ def _require_whole(tables: dict[str, pd.DataFrame], summary: Summary) -> None:
         raise ValueError("its times are not those of summary.json")
 
 
-def _is_edited(path: Path, audited: pd.DataFrame, version: int) -> bool:
-    """Whether the CSV file says something else. Sorting it or saving it anew is no edit."""
-    table = read_table(path, Notes(), expect=("unit", "step", "station", "p_kw"))
-    if len(table) != len(audited):
-        raise InputError(
-            f"{path} has {len(table)} rows, and the plan has {len(audited)}: one for each unit "
-            f"and step. {_REMEDY}"
-        )
-    texts = column_names("dispatch", "text", version=version)
-    columns: dict[str, Any] = {name: table.text(table.require(name)) for name in texts}
-    columns["step"] = table.numbers(table.require("step"))
-    figures = [name for name in column_names("dispatch", "number") if table.find(name)]
-    columns |= {name: table.numbers(table.require(name)) for name in figures}
-    stated, saved = (
-        rows.sort_values(["step", "unit"]) for rows in (pd.DataFrame(columns), audited)
-    )
+def _edited_files(folder: Path, plan: PlanTables) -> list[str]:
+    """The CSV files that users may edit for `check`, and that now differ from the plan."""
+    edited = ["dispatch.csv"] if _dispatch_differs(folder / "dispatch.csv", plan) else []
+    if plan.summary["outages"]:
+        for name, columns in STORM_FILES.items():
+            if _storm_file_differs(folder / f"{name}.csv", getattr(plan, name)[columns]):
+                edited.append(f"{name}.csv")
+    return edited
 
-    same_places = np.array_equal(stated[texts], saved[texts])
+
+def _dispatch_differs(path: Path, plan: PlanTables) -> bool:
+    table = read_table(path, Notes(), expect=("unit", "step", "station", "p_kw"))
+    if len(table) != len(plan.dispatch):
+        raise InputError(
+            f"{path} has {len(table)} rows, and the plan has {len(plan.dispatch)}: one for each "
+            f"unit and step. {_REMEDY}"
+        )
+    texts = column_names("dispatch", "text", version=plan.summary["format_version"])
+    figures = [name for name in column_names("dispatch", "number") if table.find(name)]
+    return _differs(table, plan.dispatch, texts, figures)
+
+
+def _storm_file_differs(path: Path, audited: pd.DataFrame) -> bool:
+    """For served.csv or generators.csv, whose third column names a load or a generator."""
+    if not path.is_file():
+        return True
+    texts, figures = [audited.columns[2]], list(audited.select_dtypes(float))
+    needed = ("step", *texts, *figures)
+    table = read_table(path, Notes(), expect=needed)
+    if len(table) != len(audited) or not all(map(table.find, needed)):
+        return True
+    return _differs(table, audited, texts, figures)
+
+
+def _differs(table: Table, audited: pd.DataFrame, texts: list[str], figures: list[str]) -> bool:
+    """Whether a file says something else in these columns. Sorting or saving it is no edit."""
+    columns: dict[str, Any] = {name: table.text(table.require(name)) for name in texts}
+    columns |= {name: table.numbers(table.require(name)) for name in ("step", *figures)}
+    keys = ["step", *texts]
+    stated, saved = (rows.sort_values(keys) for rows in (pd.DataFrame(columns), audited))
     same_figures = np.allclose(
         stated[figures], saved[figures], rtol=0, atol=_SPREADSHEET_ROUNDING, equal_nan=True
     )
-    return not (same_places and same_figures)
-
-
-def _differs(path: Path, audited: pd.DataFrame) -> bool:
-    """The same for served.csv or generators.csv, whose third column names a load or a generator."""
-    keys, figures = ["step", audited.columns[2]], list(audited.select_dtypes(float))
-    if not path.is_file():
-        return True
-    table = read_table(path, Notes(), expect=(*keys, *figures))
-    if len(table) != len(audited) or not all(map(table.find, [*keys, *figures])):
-        return True
-    columns: dict[str, Any] = {
-        name: table.numbers(table.require(name)) for name in ("step", *figures)
-    }
-    columns[keys[1]] = table.text(table.require(keys[1]))
-    stated, saved = (rows.sort_values(keys) for rows in (pd.DataFrame(columns), audited))
-    same_figures = np.allclose(stated[figures], saved[figures], rtol=0, atol=_SPREADSHEET_ROUNDING)
     return not (np.array_equal(stated[keys], saved[keys]) and same_figures)
 
 

@@ -57,8 +57,9 @@ def save_plan(plan: PlanTables, folder: str | Path) -> Path:
         write_csv(plan.dispatch, stage / "dispatch.csv")
         write_csv(plan.trips[column_names("trips", "text", "time", "number")], stage / "trips.csv")
         write_csv(plan.stations.drop(columns="geometry"), stage / "stations.csv")
-        for name, columns in STORM_FILES.items() if plan.summary["outages"] else ():
-            write_csv(getattr(plan, name)[columns], stage / f"{name}.csv")
+        if plan.summary["outages"]:
+            for name, columns in STORM_FILES.items():
+                write_csv(getattr(plan, name)[columns], stage / f"{name}.csv")
         write_geopackage(plan, stage / "plan.gpkg")
         plan_map(plan).save(stage / "map.html")
         # The lightest compression is several times as quick, for a file a fifth larger.
@@ -76,7 +77,7 @@ def save_plan(plan: PlanTables, folder: str | Path) -> Path:
 
 
 def _copied_plan(folder: Path) -> list[str]:
-    """The files of a plan that has no record. Unless it is whole, they may be the user's own."""
+    """The files of a whole plan that was copied without its record. Any less may be the user's."""
     if not all((folder / name).is_file() for name in _FILES):
         return []
     try:

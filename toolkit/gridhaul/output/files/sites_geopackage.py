@@ -7,15 +7,14 @@ from typing import TYPE_CHECKING
 
 from gridhaul.output import style
 from gridhaul.output.files.geopackage import write_layers
+from gridhaul.output.files.qgis.plan_styles import road_style
 from gridhaul.output.files.qgis.styles import Band, Labels, Rule, Style, Symbol, by_band
-from gridhaul.output.layers import ROAD_RANKS, NetworkLayers
+from gridhaul.output.layers import NetworkLayers
 from gridhaul.output.site_scales import REACH_COLOUR, REACH_OPACITY, shades
 from gridhaul.output.summary import SYNTHETIC_NOTICE
 
 if TYPE_CHECKING:
     import geopandas as gpd
-
-_WHITE = "#ffffff"
 
 
 def write_sites(
@@ -42,7 +41,7 @@ def write_sites(
         "stations": _stations(),
         "reach": _reach(int(is_new.sum()), layers.roads_credit),
         "lines": _lines(),
-        "roads": _roads(layers.roads_credit),
+        "roads": road_style(layers.roads_credit),
     }
     notice = {"DESCRIPTION": SYNTHETIC_NOTICE}
     metadata = dict.fromkeys(tables, notice) if layers.synthetic else {}
@@ -55,15 +54,15 @@ def _candidates(candidates: gpd.GeoDataFrame, currency: str) -> Style:
         Band(shade.below, f"{shade.label} {unit}", Symbol(shade.colour, 2.6, style.INK), level)
         for level, shade in enumerate(shades(candidates["saving_per_day"]), 1)
     ]
-    ring = Rule("Chosen", Symbol(style.WITH_STORAGE, 6.0, _WHITE), '"chosen"')
+    ring = Rule("Chosen", Symbol(style.WITH_STORAGE, 6.0, style.WHITE), '"chosen"')
     rules = [ring, *by_band("saving_per_day", bands)]
     return Style("Candidates, by the saving of one parked unit", "Point", rules)
 
 
 def _stations() -> Style:
     rules = [
-        Rule("Chosen", Symbol(style.WITH_STORAGE, 4.0, _WHITE, "square"), '"chosen"', 1),
-        Rule("The scenario's own", Symbol(_WHITE, 3.0, style.INK, "square"), 'NOT "chosen"'),
+        Rule("Chosen", Symbol(style.WITH_STORAGE, 4.0, style.WHITE, "square"), '"chosen"', 1),
+        Rule("The scenario's own", Symbol(style.WHITE, 3.0, style.INK, "square"), 'NOT "chosen"'),
     ]
     return Style("Stations", "Point", rules, Labels('"name"'))
 
@@ -83,17 +82,7 @@ def _reach(stations: int, credit: str) -> Style:
 
 def _lines() -> Style:
     rules = [
-        Rule("Feeder", Symbol(style.FEEDER_RAMP[3], 0.6, _WHITE), '"closed"'),
+        Rule("Feeder", Symbol(style.FEEDER_RAMP[3], 0.6, style.WHITE), '"closed"'),
         Rule("Open", Symbol(style.MUTED, 0.3, dash="dash"), 'NOT "closed"'),
     ]
     return Style("Lines", "LineString", rules)
-
-
-def _roads(credit: str) -> Style:
-    classes = ", ".join(f"'{highway}'" for highway in ROAD_RANKS)
-    is_main = f"coalesce(\"highway\", '') IN ({classes})"
-    rules = [
-        Rule("Minor road", Symbol(style.ROAD, 0.35), f"NOT {is_main}"),
-        Rule("Main road", Symbol(style.ROAD, 0.9), is_main),
-    ]
-    return Style("Roads", "LineString", rules, credit=credit)

@@ -1,7 +1,7 @@
 """The interactive map: one page that works offline.
 
-Python hands the page its data (`network_data.py`, `plan_data.py`), and the scripts in `assets/`
-draw it.
+The modules named `*_data.py` hand the page its data, and the scripts in `assets/` draw it, starting
+from `main.js`.
 """
 
 from __future__ import annotations
@@ -33,8 +33,7 @@ def plan_map(plan: PlanTables) -> folium.Map:
 
 def links_map(name: str, layers: NetworkLayers) -> folium.Map:
     """Roads, feeder and the stations' links to both, before anything is solved."""
-    network = network_data(layers, layers.schematic, layers.roads_credit)
-    return MapPage({"name": name, "synthetic": layers.synthetic, **network, "plan": None})
+    return MapPage(_without_plan(name, layers))
 
 
 def sites_map(
@@ -44,10 +43,13 @@ def sites_map(
     about: dict[str, Any],
 ) -> folium.Map:
     """A siting study's candidates, and the chosen ones among the stations of `layers`."""
-    network = network_data(layers, layers.schematic, layers.roads_credit)
+    data = _without_plan(about["name"], layers)
     chosen = set(candidates["name"][candidates["chosen"]])
-    for station in network["stations"]:
+    for station in data["stations"]:
         station["chosen"] = station["name"] in chosen
-    heading = {"name": about["name"], "synthetic": layers.synthetic}
-    sites = sites_data(candidates, reach, about)
-    return MapPage({**heading, **network, "plan": None, "sites": sites})
+    return MapPage(data | {"sites": sites_data(candidates, reach, about)})
+
+
+def _without_plan(name: str, layers: NetworkLayers) -> dict[str, Any]:
+    network = network_data(layers, layers.schematic, layers.roads_credit)
+    return {"name": name, "synthetic": layers.synthetic, **network, "plan": None}

@@ -39,7 +39,8 @@ def plan_data(plan: PlanTables) -> dict[str, Any]:
     """Everything that changes through the day."""
     summary, limits = plan.summary, plan.summary["limits"]
     shown = ["price", "loss_kw", "loss_kw_without_storage"]
-    shown += ["source_kw", "source_kw_without_storage"] * has_peak_cost(summary)
+    if has_peak_cost(summary):
+        shown += ["source_kw", "source_kw_without_storage"]
     series = plan.steps[shown].round(3)
     return {
         "summary": {key: summary.get(key) for key in _SUMMARY_KEYS},

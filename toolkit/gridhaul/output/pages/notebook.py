@@ -5,7 +5,7 @@ from typing import Any
 from gridhaul.common.wording import Clock, counted, figure
 from gridhaul.output.pages.render import render
 from gridhaul.output.states import state_runs, stays
-from gridhaul.output.storm.figures import priority_supplies, served_percent, storm_sentence
+from gridhaul.output.storm.figures import priority_supplies, storm_sentence
 from gridhaul.output.summary import ENDINGS, cost_sentence, loses_money, main_figures, net_sentence
 from gridhaul.output.tables import PlanTables
 
@@ -37,7 +37,6 @@ def plan_html(plan: PlanTables) -> str:
         ledger=ledger,
         storm=storm_sentence(plan),
         priorities=priority_supplies(plan),
-        served_percent=served_percent,
         units=[_unit_day(plan, name) for name in plan.units["name"]],
     )
 

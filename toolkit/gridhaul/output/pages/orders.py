@@ -13,7 +13,9 @@ import pandas as pd
 from gridhaul.output.states import unit_states
 
 NARROW_BAND = 0.05  # of the unit's rating
-_MIXING = 2.5  # more than any band, which is at most twice the rating: states are mixed last
+# Added to the blur of joining unlike states, such as charging and feeding. No band is wider than
+# twice the rating, so those are joined last.
+_MIXING = 2.5
 
 
 @dataclass(frozen=True)
@@ -84,7 +86,7 @@ def _blur(early: Order, late: Order, power_kw: float) -> float:
     band = max(high - low for low, high in (both.kw_range, both.kvar_range)) / power_kw
     if len(both.states) == 1:
         return band
-    # A unit that flips back and forth is better told as one spell than at a calm order's expense.
+    # Steps that flip back and forth are joined to each other before a steady order is given up.
     swallowed = sum(order.stop - order.first for order in (early, late) if len(order.states) == 1)
     return _MIXING + swallowed + band / _MIXING
 

@@ -17,17 +17,22 @@ def render(template: str, **values: Any) -> str:
     return _environment().get_template(template).render(**values)
 
 
-@cache
-def _environment() -> jinja2.Environment:
+def template_environment(package: str) -> jinja2.Environment:
+    """For the `templates/` of a package. It escapes every value, and refuses an unknown name."""
     import jinja2
 
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("gridhaul.output.pages"),
+    return jinja2.Environment(
+        loader=jinja2.PackageLoader(package),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
+
+
+@cache
+def _environment() -> jinja2.Environment:
+    environment = template_environment("gridhaul.output.pages")
     environment.filters |= {"figure": figure, "counted": counted}
     environment.globals |= {
         "style": style,

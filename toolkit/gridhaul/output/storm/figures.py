@@ -24,6 +24,11 @@ class Supply(NamedTuple):
     served_kwh: float
     served_kwh_without_storage: float
 
+    def percents(self) -> list[str]:
+        """The share that is served with the plan, and then without storage, as text."""
+        served_kwh = (self.served_kwh, self.served_kwh_without_storage)
+        return [served_percent(kwh, self.demand_kwh) for kwh in served_kwh]
+
 
 def supply(plan: PlanTables, name: str, rows: pd.DataFrame) -> Supply:
     """The energies of some rows of `served`. A load that feeds in asks for nothing."""
@@ -62,13 +67,13 @@ def storm_sentence(plan: PlanTables) -> str:
     """How much of the cut-off load is kept on, or "" if there is none."""
     if (total := total_supply(plan)) is None:
         return ""
-    now, without = (served_percent(kwh, total.demand_kwh) for kwh in total[2:])
-    text = f"Of {figure(total.demand_kwh, 'kWh')} cut off, {now} is kept on ({without} without"
-    lost = plan.summary["customer_hours_lost"]
-    if lost is None:
-        return f"{text} storage)."
-    lost_without = figure(plan.summary["customer_hours_lost_without_storage"])
-    return f"{text} storage). Customer hours lost: {figure(lost)}, against {lost_without}."
+    now, without = total.percents()
+    cut_off = figure(total.demand_kwh, "kWh")
+    text = f"Of {cut_off} cut off, {now} is kept on ({without} without storage)."
+    if (lost := plan.summary["customer_hours_lost"]) is None:
+        return text
+    lost_without = plan.summary["customer_hours_lost_without_storage"]
+    return f"{text} Customer hours lost: {figure(lost)}, against {figure(lost_without)}."
 
 
 def with_islands(plan: PlanTables) -> pd.DataFrame:

@@ -1,1 +1,1 @@
-"""Plans many variants and days of a scenario, here or on a cluster."""
+"""Plans many variants and days of a scenario, and runs every study's tasks, here or on Dask."""

@@ -1,4 +1,4 @@
-"""Runs a sweep's tasks on Dask workers, which need share no files with this process."""
+"""Runs a study's tasks on Dask workers, which need share no files with this process."""
 
 from __future__ import annotations
 
@@ -50,7 +50,7 @@ def open_runner(workers: int | None, scheduler: str | None) -> AbstractContextMa
 class Cluster:
     """A `Runner` on `workers` new processes here, or on the cluster of a running `scheduler`.
 
-    It connects at the first task, so a sweep that has nothing left to do starts nothing.
+    It connects at the first task, so a study that has nothing left to do starts nothing.
     """
 
     def __init__(self, workers: int | None, scheduler: str | None) -> None:

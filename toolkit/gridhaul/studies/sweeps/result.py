@@ -220,7 +220,9 @@ class Sweep:
 def _net_findings(rows: pd.DataFrame) -> list[str]:
     losing = int((rows["net_saving"].round(2) < 0).sum())
     where = f" in {counted(losing, 'row')}" if len(rows) > 1 else ""
-    return [NET_SAVING, *[f"  So counted, the mobile fleet loses money{where}."] * (losing > 0)]
+    if not losing:
+        return [NET_SAVING]
+    return [NET_SAVING, f"  So counted, the mobile fleet loses money{where}."]
 
 
 def check_sweep_folder(folder: str | Path, inputs: Sequence[Path] = ()) -> None:
@@ -274,7 +276,7 @@ def _figures(result: Result) -> dict[str, Any]:
     gaps = _gaps(numbers)
     texts = {name: result.get(name, "") for name in _TEXTS}
     texts["status"] = result.get("status", "failed")
-    # Of the gaps, only the mobile one comes before the texts: readers may count the columns.
+    # Newer columns go last, since users' programs may find a column by its place.
     first = {name: numbers[name] for name in _SUMMED} | {"gap": gaps["gap"]}
     return first | texts | gaps | {name: numbers[name] for name in _NET + _PEAKS}
 

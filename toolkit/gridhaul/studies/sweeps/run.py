@@ -163,8 +163,9 @@ class SweepRun:
 
     def plan_points(self) -> None:
         """Plan each point by itself. If none can even be read, that is bad input."""
-        leading = [(one, day) for one, days in self._peak_days.items() for day in days.values()]
-        errors = self._plan(leading)
+        # Each month's hardest day goes first, since it sets the peak that the others may reach.
+        hardest = [(one, day) for one, days in self._peak_days.items() for day in days.values()]
+        errors = self._plan(hardest)
         errors += self._plan([point for point in self._points if point not in self.results])
         if len(errors) == len(self._points):
             raise errors[0]

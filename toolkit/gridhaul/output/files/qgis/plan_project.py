@@ -12,12 +12,8 @@ import numpy as np
 import pandas as pd
 
 from gridhaul.output import style
-from gridhaul.output.files.geopackage import (
-    farthest_from_nominal,
-    gis_layers,
-    plan_metadata,
-    write_layers,
-)
+from gridhaul.output.files.geopackage import plan_metadata, write_layers
+from gridhaul.output.files.gis_layers import farthest_from_nominal, gis_layers
 from gridhaul.output.files.qgis.plan_styles import (
     feeder_rules,
     loading_bands,
@@ -29,7 +25,7 @@ from gridhaul.output.files.qgis.project import Playback, write_project
 from gridhaul.output.files.qgis.storm_styles import island_style
 from gridhaul.output.files.qgis.styles import Band, Style, Symbol, by_band
 from gridhaul.output.layers import hides_feeder
-from gridhaul.output.summary import INVALID_NOTICE, SYNTHETIC_NOTICE
+from gridhaul.output.summary import file_notices, file_title
 from gridhaul.output.tables import PlanTables
 
 if TYPE_CHECKING:
@@ -52,6 +48,7 @@ def write_plan_project(plan: PlanTables, folder: Path) -> None:
 
     tables = gis_layers(plan, frames)
     styles = plan_styles(plan, tables)
+    # The order of `styles` is that of the layers, so those that go lowest are put back last.
     still = {name: replace(styles.pop(name), shown=False) for name in ("buses", "lines")}
     roads, islands = styles.pop("roads"), styles.pop("islands", None)
     for name, (table, look) in (_feeder_layers(plan, hidden) | _traffic_layer(plan)).items():
@@ -63,9 +60,7 @@ def write_plan_project(plan: PlanTables, folder: Path) -> None:
     styles |= still | {"roads": roads}
     write_layers(folder / LAYERS_FILE, tables, styles, plan_metadata(plan, tables))
 
-    notices = [] if plan.valid else [INVALID_NOTICE]
-    if summary["feeder_synthetic"]:
-        notices.append(SYNTHETIC_NOTICE)
+    notices = file_notices(summary)
     if summary["feeder_schematic"]:
         fate = "its layers are unticked" if hidden else "it is drawn as a schematic"
         notices.append(f"The feeder has no coordinates, so {fate}.")
@@ -75,7 +70,7 @@ def write_plan_project(plan: PlanTables, folder: Path) -> None:
         folder / "plan.qgs",
         LAYERS_FILE,
         styles,
-        title=summary["name"] if plan.valid else f"INVALID {summary['name']}",
+        title=file_title(summary),
         bounds=_view(plan, hidden),
         notice=" ".join([*notices, summary["roads_credit"]]).strip(),
         playback=Playback(start, end, timeline.step_minutes / frames),

@@ -11,7 +11,6 @@ from gridhaul.audit.tolerances import LOADING_PERCENT, VOLTAGE_PU
 from gridhaul.output import style
 from gridhaul.output.files.qgis.storm_styles import storm_styles
 from gridhaul.output.files.qgis.styles import (
-    PLAYING,
     Band,
     Labels,
     Rule,
@@ -20,13 +19,13 @@ from gridhaul.output.files.qgis.styles import (
     Times,
     by_band,
     by_value,
+    while_playing,
 )
 from gridhaul.output.layers import ROAD_RANKS, hides_feeder
 from gridhaul.output.tables import PlanTables
 
-_WHITE = "#ffffff"
 _FEEDER_MM = 0.7
-_OUTSIDE = Symbol(style.OUTSIDE_LIMIT, 2 * _FEEDER_MM, _WHITE)
+_OUTSIDE = Symbol(style.OUTSIDE_LIMIT, 2 * _FEEDER_MM, style.WHITE)
 _VOLTAGE_STEPS_PU = (0.001, 0.002, 0.003, 0.005, 0.01, 0.015, 0.02, 0.03, 0.05, 0.1)
 _ROAD_WIDTHS_MM = {"Minor road": 0.35, "Middling road": 0.7, "Major road": 1.1}  # by rank
 # Units at one station stand above it, one over another.
@@ -39,7 +38,7 @@ _UNIT_LABEL = """"unit" || CASE
 
 def plan_styles(plan: PlanTables, names: Collection[str]) -> dict[str, Style]:
     """The style of each of these layers of plan.gpkg, top one first."""
-    station = Rule("Station", Symbol(_WHITE, 3.0, style.INK, "square"))
+    station = Rule("Station", Symbol(style.WHITE, 3.0, style.INK, "square"))
     storm = {name: _placed(plan, look) for name, look in storm_styles(times(plan)).items()}
     islands = storm.pop("islands")
     styles = {
@@ -49,7 +48,7 @@ def plan_styles(plan: PlanTables, names: Collection[str]) -> dict[str, Style]:
         **storm,
         **_feeder(plan),
         "islands": islands,
-        "roads": _roads(plan),
+        "roads": road_style(plan.summary["roads_credit"]),
     }
     return {name: look for name, look in styles.items() if name in names}
 
@@ -89,7 +88,7 @@ def voltage_bands(plan: PlanTables) -> list[Band]:
     return [
         Band(least - VOLTAGE_PU, f"Under the limit of {least:g} pu", _OUTSIDE, level=1),
         *(
-            Band(end, label, Symbol(style.FEEDER_RAMP[shade], _FEEDER_MM, _WHITE))
+            Band(end, label, Symbol(style.FEEDER_RAMP[shade], _FEEDER_MM, style.WHITE))
             for end, label, shade in zip(ends, labels, shades, strict=True)
         ),
         Band(math.inf, f"Over the limit of {most:g} pu", _OUTSIDE, level=1),
@@ -102,7 +101,7 @@ def loading_bands(plan: PlanTables) -> list[Band]:
     colours = style.FEEDER_RAMP[:0:-1]
     edges = np.linspace(0, most, len(colours) + 1)
     bands = [
-        Band(end, f"{start:g} to {end:g}%", Symbol(colour, _FEEDER_MM, _WHITE))
+        Band(end, f"{start:g} to {end:g}%", Symbol(colour, _FEEDER_MM, style.WHITE))
         for (start, end), colour in zip(pairwise(edges), colours, strict=True)
     ]
     return [
@@ -119,7 +118,7 @@ def feeder_rules(field: str, bands: list[Band]) -> list[Rule]:
 
 
 def _units(plan: PlanTables) -> Style:
-    truck = Symbol(_WHITE, 7.5, style.INK, "truck", raised_mm=_UNIT_RAISED_MM)
+    truck = Symbol(style.WHITE, 7.5, style.INK, "truck", raised_mm=_UNIT_RAISED_MM)
     states = {
         state: (label, replace(truck, colour=style.STATE_COLOURS[state]))
         for state, label in style.STATE_LABELS.items()
@@ -127,14 +126,13 @@ def _units(plan: PlanTables) -> Style:
     rules = by_value("state", states)
     if not plan.valid:
         rules = [rule._replace(label=f"INVALID PLAN: {rule.label}") for rule in rules]
-    # With the controller off, all steps show at once, and their labels would bury the map.
-    labels = Labels(f"if({PLAYING}, {_UNIT_LABEL}, NULL)", _UNIT_RAISED_MM)
+    labels = Labels(while_playing(_UNIT_LABEL), _UNIT_RAISED_MM)
     return Style("Units", "Point", rules, labels, times(plan))
 
 
 def _routes(plan: PlanTables) -> Style:
     units = {
-        name: (name, Symbol(style.unit_colour(index), 1.1, _WHITE, dash="dot"))
+        name: (name, Symbol(style.unit_colour(index), 1.1, style.WHITE, dash="dot"))
         for index, name in enumerate(plan.units["name"])
     }
     under_way = times(plan, "depart", "connect")
@@ -164,11 +162,12 @@ def _feeder(plan: PlanTables) -> dict[str, Style]:
     }
 
 
-def _roads(plan: PlanTables) -> Style:
+def road_style(credit: str) -> Style:
+    """Grey streets, wider for each higher rank."""
     ranks = ", ".join(f"'{highway}', {rank}" for highway, rank in ROAD_RANKS.items())
     rank_of = f'coalesce(map_get(map({ranks}), "highway"), 0)'
     rules = [
         Rule(label, Symbol(style.ROAD, width_mm), f"{rank_of} = {rank}")
         for rank, (label, width_mm) in enumerate(_ROAD_WIDTHS_MM.items())
     ]
-    return Style("Roads", "LineString", rules, credit=plan.summary["roads_credit"])
+    return Style("Roads", "LineString", rules, credit=credit)

@@ -28,8 +28,8 @@ def write_project(
     *,
     title: str,
     bounds: Sequence[float],
-    notice: str = "",
-    playback: Playback | None = None,
+    notice: str,
+    playback: Playback,
 ) -> None:
     """Write a .qgs file with the layers of `styles`, top one first.
 

@@ -3,15 +3,22 @@
 from dataclasses import replace
 
 from gridhaul.output import style
-from gridhaul.output.files.qgis.styles import PLAYING, Labels, Rule, Style, Symbol, Times, by_value
+from gridhaul.output.files.qgis.styles import (
+    Labels,
+    Rule,
+    Style,
+    Symbol,
+    Times,
+    by_value,
+    while_playing,
+)
 
-_WHITE = "#ffffff"
 _LOAD_STATES = {"lit": "served", "part": "served in part", "dark": "without power"}
 
 
 def storm_styles(times: Times) -> dict[str, Style]:
     """The style of each of `storm_layers`, top one first."""
-    out, tie = Symbol(style.ALERT, 1.2, _WHITE), Symbol(style.CLOSED_TIE, 1.2, _WHITE)
+    out, tie = Symbol(style.ALERT, 1.2, style.WHITE), Symbol(style.CLOSED_TIE, 1.2, style.WHITE)
     changes = {
         "out": ("Branch out", Symbol(style.ALERT, 5, marker="cross_fill")),
         "closed": ("Tie closed", replace(tie, size_mm=3.5)),
@@ -21,13 +28,17 @@ def storm_styles(times: Times) -> dict[str, Style]:
     generator = Symbol(style.ISLAND_COLOURS["lit"], 4, style.INK, "pentagon")
     generators = {
         "running": ("Running", generator),
-        "idle": ("Standing by", replace(generator, colour=_WHITE)),
+        "idle": ("Standing by", replace(generator, colour=style.WHITE)),
     }
     power = """"generator" || ': ' || format_number("p_kw", 0) || ' kW'"""
     return {
         "outages": Style("Outages", "Point", by_value("change", changes), times=times),
         "backup_generators": Style(
-            "Backup generators", "Point", by_value("state", generators), _playing(power), times
+            "Backup generators",
+            "Point",
+            by_value("state", generators),
+            Labels(while_playing(power)),
+            times,
         ),
         "cut_off_loads": Style("Loads that are cut off", "Point", _load_rules(), times=times),
         "outage_lines": Style(
@@ -45,7 +56,13 @@ def island_style(title: str, ending: str, times: Times) -> Style:
     }
     text = f""""island" || if("state{ending}" = 'dark', ': dark', ': '
         || format_number("served_percent{ending}", 0) || '%, formed by ' || "former{ending}")"""
-    return Style(title, "MultiPolygon", by_value(f"state{ending}", states), _playing(text), times)
+    return Style(
+        title,
+        "MultiPolygon",
+        by_value(f"state{ending}", states),
+        Labels(while_playing(text)),
+        times,
+    )
 
 
 def _load_rules() -> list[Rule]:
@@ -60,8 +77,3 @@ def _load_rules() -> list[Rule]:
         for level, (kind, test, size_mm, marker) in enumerate(kinds)
         for state, words in _LOAD_STATES.items()
     ]
-
-
-def _playing(text: str) -> Labels:
-    """With the controller off, all steps show at once, and their labels would bury the map."""
-    return Labels(f"if({PLAYING}, {text}, NULL)")

@@ -18,13 +18,12 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 import pandas as pd
 
 from gridhaul.output import style
+from gridhaul.output.pages.render import template_environment
 
 if TYPE_CHECKING:
     import jinja2
 
 NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
-# An expression that is true while the temporal controller is on.
-PLAYING = "@map_start_time IS NOT NULL"
 
 
 @dataclass(frozen=True)
@@ -95,6 +94,11 @@ def literal(text: str) -> str:
     )
 
 
+def while_playing(text: str) -> str:
+    """A label only while the temporal controller is on. With it off, all steps show at once."""
+    return f"if(@map_start_time IS NOT NULL, {text}, NULL)"
+
+
 def by_value(field: str, entries: Mapping[str, tuple[str, Symbol]]) -> list[Rule]:
     """A rule for each value of a text field, from that value's label and symbol."""
     return [
@@ -144,15 +148,7 @@ def render(template: str, **values: Any) -> str:
 
 @cache
 def _environment() -> jinja2.Environment:
-    import jinja2
-
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader(__package__),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
+    environment = template_environment("gridhaul.output.files.qgis")
     truck = (files(__package__) / "templates" / "truck.svg").read_bytes()
     environment.filters |= {"rgba": _rgba, "inert": _inert}
     environment.globals |= {"ink": style.INK, "truck": base64.b64encode(truck).decode("ascii")}

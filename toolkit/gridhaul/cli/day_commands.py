@@ -1,4 +1,4 @@
-"""The commands for one day: plan, inspect, routes and export.
+"""The commands for one day: plan, inspect, routes, export, check and replan.
 
 Each imports what it needs when it runs, so that `--help` does not wait for the solver to load.
 """
@@ -15,6 +15,7 @@ from gridhaul.cli.options import (
     Gap,
     Method,
     Prove,
+    SavedPlan,
     Seed,
     Settings,
     Solver,
@@ -23,6 +24,7 @@ from gridhaul.cli.options import (
     default_output,
     load_scenario,
     output_option,
+    parse_charges,
 )
 from gridhaul.cli.terminal import Outcome, warn
 from gridhaul.common import defaults
@@ -32,7 +34,7 @@ log = logging.getLogger(__name__)
 
 def plan(
     source: Source = "ieee34",
-    folder: Annotated[Path | None, output_option("DIR", "Where to write; NAME-plan.")] = None,
+    folder: Annotated[Path | None, output_option("DIR", "NAME-plan")] = None,
     settings: Settings = None,
     method: Method = defaults.METHOD,
     time_limit: TimeLimit = defaults.TIME_LIMIT_S,
@@ -45,13 +47,9 @@ def plan(
 
     Ctrl-C during the solve keeps the best plan so far.
     """
-    from gridhaul.output import check_plan_folder
-    from gridhaul.scenario.files import named_files
-
     scenario = load_scenario(source, settings)
     folder = folder or default_output(scenario.name, "plan")
-    units = [unit.name for unit in scenario.fleet]
-    check_plan_folder(folder, units, named_files(scenario), storm=bool(scenario.outages))
+    _check_folder(folder, scenario)
     result = gh.plan(
         scenario,
         method=method,
@@ -61,16 +59,7 @@ def plan(
         seed=seed,
         prove=prove,
     )
-    return save_and_report(result, folder)
-
-
-def save_and_report(result: "gh.Plan", folder: Path) -> Outcome:
-    from gridhaul.cli.plan_report import plan_report
-
-    log.info("Writing the plan and its map")
-    folder = result.save(folder)
-    data = result.summary | {"folder": str(folder), "map": str(folder / "map.html")}
-    return Outcome(data, plan_report(result, folder), valid=result.valid)
+    return _save_and_report(result, folder)
 
 
 def inspect(
@@ -101,7 +90,7 @@ def inspect(
 
 def routes(
     source: Source,
-    file: Annotated[Path | None, output_option("FILE", "Where to write; NAME-routes.csv.")] = None,
+    file: Annotated[Path | None, output_option("FILE", "NAME-routes.csv")] = None,
     settings: Settings = None,
 ) -> Outcome:
     """Write the fastest trips between stations, by step, as CSV."""
@@ -133,7 +122,7 @@ def export(
         Literal["geojson", "kml", "gpx", "qgis"],
         typer.Option("--format", case_sensitive=False, help="The format to write."),
     ] = "geojson",
-    folder: Annotated[Path | None, output_option("DIR", "Where to write; NAME-FORMAT.")] = None,
+    folder: Annotated[Path | None, output_option("DIR", "NAME-FORMAT")] = None,
 ) -> Outcome:
     """Write a saved plan in another GIS format, or as a QGIS project."""
     result = gh.read_plan(saved)
@@ -141,3 +130,76 @@ def export(
     files = [str(path) for path in gh.export(result, gis_format, folder)]
     data = {"format": gis_format, "folder": str(folder), "files": files}
     return Outcome(data, [f"Wrote {path}" for path in files])
+
+
+def check(source: Source, saved: SavedPlan, settings: Settings = None) -> Outcome:
+    """Audit and price any plan folder or dispatch CSV."""
+    from gridhaul.cli.plan_report import check_report
+
+    result = gh.check(load_scenario(source, settings), saved)
+    return Outcome(result.summary, check_report(result), valid=result.valid)
+
+
+def replan(
+    source: Source,
+    saved: SavedPlan,
+    at: Annotated[str, typer.Option(metavar="TIME", help="When to take over: HH:MM or ISO 8601.")],
+    folder: Annotated[Path | None, output_option("DIR", "NAME-replan")] = None,
+    soc_kwh: Annotated[
+        list[str] | None,
+        typer.Option(metavar="UNIT=KWH", help="A unit's measured charge at that time. Repeatable."),
+    ] = None,
+    out_of_service: Annotated[
+        list[str] | None,
+        typer.Option(metavar="UNIT", help="A unit that stays idle where it is. Repeatable."),
+    ] = None,
+    back_in_service: Annotated[
+        list[str] | None,
+        typer.Option(metavar="UNIT", help="A unit that an earlier re-plan took out. Repeatable."),
+    ] = None,
+    settings: Settings = None,
+    method: Method = defaults.METHOD,
+    time_limit: TimeLimit = defaults.TIME_LIMIT_S,
+    gap: Gap = defaults.GAP,
+    solver: Solver = defaults.SOLVER,
+    seed: Seed = defaults.SEED,
+    prove: Prove = False,
+) -> Outcome:
+    """Keep a plan's past, and plan the rest of the day anew."""
+    charges_kwh = parse_charges(soc_kwh)
+    scenario = load_scenario(source, settings)
+    folder = folder or default_output(scenario.name, "replan")
+    _check_folder(folder, scenario)
+    result = gh.replan(
+        scenario,
+        saved,
+        at=at,
+        soc_kwh=charges_kwh,
+        out_of_service=out_of_service or (),
+        back_in_service=back_in_service or (),
+        method=method,
+        time_limit=time_limit,
+        gap=gap,
+        solver=solver,
+        seed=seed,
+        prove=prove,
+    )
+    return _save_and_report(result, folder)
+
+
+def _check_folder(folder: Path, scenario: "gh.Scenario") -> None:
+    """Refuse before the solve a folder in which the plan could not be saved after it."""
+    from gridhaul.output import check_plan_folder
+    from gridhaul.scenario.files import named_files
+
+    units = [unit.name for unit in scenario.fleet]
+    check_plan_folder(folder, units, named_files(scenario), storm=bool(scenario.outages))
+
+
+def _save_and_report(result: "gh.Plan", folder: Path) -> Outcome:
+    from gridhaul.cli.plan_report import plan_report
+
+    log.info("Writing the plan and its map")
+    folder = result.save(folder)
+    data = result.summary | {"folder": str(folder), "map": str(folder / "map.html")}
+    return Outcome(data, plan_report(result, folder), valid=result.valid)
