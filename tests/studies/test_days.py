@@ -7,7 +7,8 @@ import pytest
 from gridhaul.case import prepare
 from gridhaul.common.cache import Cache
 from gridhaul.errors import InputError
-from gridhaul.studies.days import check_days, covered_days, on_day, series_days, typical_days
+from gridhaul.studies.days import check_days, covered_days, on_day
+from gridhaul.studies.typical_days import series_days, typical_days
 from tests.helpers import tiny_scenario
 from tests.studies.helpers import berlin, daily, short_scenario, two_seasons
 

@@ -30,7 +30,7 @@ from gridhaul.studies.baselines import (
     without_wheels,
 )
 from gridhaul.studies.comparison_chart import comparison_chart
-from gridhaul.studies.days import day_timeline, series_days, typical_days
+from gridhaul.studies.days import day_timeline
 from gridhaul.studies.report import (
     LABELS,
     NET_SAVING,
@@ -44,6 +44,7 @@ from gridhaul.studies.report import (
     with_unit,
 )
 from gridhaul.studies.savings import Saving
+from gridhaul.studies.typical_days import series_days, typical_days
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -18,14 +18,8 @@ from gridhaul.notes import Note, Notes
 from gridhaul.scenario import Scenario
 from gridhaul.scenario.schema.investment import Event
 from gridhaul.studies.appraisal.events import ordinary, with_event
-from gridhaul.studies.days import (
-    curves_by_day,
-    day_timeline,
-    like_days,
-    month_of,
-    on_day,
-    series_days,
-)
+from gridhaul.studies.days import day_timeline, month_of, on_day
+from gridhaul.studies.typical_days import curves_by_day, like_days, series_days
 
 DAYS_A_YEAR = 365
 MONTHS_A_YEAR = 12

@@ -14,10 +14,10 @@ from gridhaul.common.wording import Clock, counted, figure, listing, shortened
 from gridhaul.output import NetworkLayers, check_folder, network_layers, write_csv, write_folder
 from gridhaul.output.files.sites_geopackage import write_sites
 from gridhaul.output.summary import json_ready
-from gridhaul.studies.days import TypicalDays
 from gridhaul.studies.report import Report, figures, saving, with_unit
 from gridhaul.studies.siting.chart import curve_chart, gains
 from gridhaul.studies.sweeps.result import POINTS
+from gridhaul.studies.typical_days import TypicalDays
 
 if TYPE_CHECKING:
     import folium

@@ -20,7 +20,7 @@ from gridhaul.scenario.files import named_files
 from gridhaul.stations.link import LinkedStation
 from gridhaul.studies.arguments import check_counts
 from gridhaul.studies.baselines import no_emptier, with_days_share_of_peak
-from gridhaul.studies.days import TypicalDays, check_days, series_days, typical_days
+from gridhaul.studies.days import check_days
 from gridhaul.studies.siting.candidates import at_buses, from_list, station_list, with_stations
 from gridhaul.studies.siting.choosing import Chosen, Search, best_of
 from gridhaul.studies.siting.judges import Finalist, Judges
@@ -31,6 +31,7 @@ from gridhaul.studies.siting.tables import candidate_layer, curve_table, reach_l
 from gridhaul.studies.sweeps.cluster import open_runner
 from gridhaul.studies.sweeps.result import POINTS
 from gridhaul.studies.sweeps.runner import ResumingRunner
+from gridhaul.studies.typical_days import TypicalDays, series_days, typical_days
 
 log = logging.getLogger(__name__)
 

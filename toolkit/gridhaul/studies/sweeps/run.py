@@ -18,13 +18,14 @@ from gridhaul.scenario import Scenario
 from gridhaul.scenario.files import named_files
 from gridhaul.studies.arguments import check_counts
 from gridhaul.studies.baselines import at_home, no_emptier, with_days_share_of_peak, without_wheels
-from gridhaul.studies.days import month_of, on_day, peak_days, typical_days
+from gridhaul.studies.days import month_of, on_day
 from gridhaul.studies.sweeps.cluster import open_runner
 from gridhaul.studies.sweeps.peaks import peaks_so_far
 from gridhaul.studies.sweeps.result import POINTS, Sweep, check_sweep_folder, tabulate
 from gridhaul.studies.sweeps.runner import ResumingRunner, Runner
 from gridhaul.studies.sweeps.tasks import COST_OF, Result, Task, choose_homes, failure, plan_point
 from gridhaul.studies.sweeps.variants import Variant, allows_no_more, make_variants
+from gridhaul.studies.typical_days import peak_days, typical_days
 
 log = logging.getLogger(__name__)
 
