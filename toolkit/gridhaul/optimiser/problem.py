@@ -5,6 +5,7 @@ fleet's total kW at each station, then its total kvar. Costs are in the price's 
 parts that kernels read are named tuples, which numba takes as they are.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -101,6 +102,27 @@ class LinearLimits(NamedTuple):
     bound: np.ndarray  # [row]
     relief: np.ndarray  # [row], True: to be met as far as the fleet can, rather than a rule
     stiffness: np.ndarray  # [row], above 0: the row gives way. See `excess_cost`
+
+    @classmethod
+    def rules(cls, step: int, coefficients: np.ndarray, bound: np.ndarray) -> "LinearLimits":
+        """Firm rows for one step."""
+        count = len(bound)
+        steps, relief = np.full(count, step), np.zeros(count, bool)
+        return cls(steps, coefficients, bound, relief, np.zeros(count))
+
+    @classmethod
+    def within(
+        cls, step: int, slopes: np.ndarray, middle: np.ndarray | float, most: float
+    ) -> "LinearLimits":
+        """Firm rows that keep `slopes @ injection` within `most` of `middle` in one step."""
+        middle = np.broadcast_to(middle, len(slopes))
+        return cls.rules(step, np.vstack([slopes, -slopes]), most + np.r_[middle, -middle])
+
+    @classmethod
+    def joined(cls, parts: Sequence["LinearLimits"]) -> "LinearLimits":
+        columns = [np.concatenate(column) for column in zip(*parts, strict=True)]
+        order = np.argsort(columns[0], kind="stable")
+        return cls(*(column[order] for column in columns))
 
 
 @kernel_part

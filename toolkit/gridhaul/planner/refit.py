@@ -7,6 +7,7 @@ from gridhaul.optimiser.power import set_power
 from gridhaul.optimiser.search.routes import settle
 from gridhaul.optimiser.stop import Stop
 from gridhaul.planner.live.tighten import PowerSetter, set_power_and_tighten
+from gridhaul.planner.move_limits import MoveLimits
 from gridhaul.planner.trials import Trial, Trials
 from gridhaul.schedule import Schedule
 
@@ -27,7 +28,7 @@ def set_power_and_verify(
     """
     if trials.case.controls == "live":
         return set_power_and_tighten(trials, schedule, stop, own_power).trial
-    verified = None
+    verified, moves = None, MoveLimits(trials.case.timeline.steps)
     for _ in range(_MOST_REFITS):
         if trials.best is not None and stop.due():
             break
@@ -36,11 +37,15 @@ def set_power_and_verify(
         before = score(problem, schedule)
         # A plan that is late is better than none.
         deadline = stop if trials.best else stop.at_least(10.0)
-        powered = (own_power or set_power)(problem, schedule, deadline)
+        if own_power is None:
+            powered = set_power(moves.put_on(problem, schedule), schedule, deadline)
+        else:
+            powered = own_power(problem, schedule, deadline)
         trial = trials.replay(powered)
         promised = score(problem, powered)
         refitted = trials.refit(powered)
         actual = score(refitted, powered)
+        moves.learn(problem, refitted, schedule, powered)
         misfit = refitted.islands.misfit(powered) if refitted.islands else 0.0
         if trial.audit.valid and actual.broken + misfit <= _KEEPS_LIMITS * problem.steps:
             if trials.beats(trial, verified):
@@ -50,6 +55,7 @@ def set_power_and_verify(
                 break
         elif own_power is None and (promised.broken > _KEEPS_LIMITS or powered is schedule):
             powered = settle(refitted, powered, deadline)
+            moves.lift()
         schedule = powered
         if stop.interrupted or deadline.due():
             break

@@ -84,13 +84,13 @@ class Reins:
         share = np.where(rows.relief | (rows.bound < 0), 1.0, self._room[rows.step])
         parts = [rows._replace(bound=share * rows.bound), *self._nudges]
         for step in np.flatnonzero(np.isfinite(cap)).tolist():
-            parts.append(_within(step, self._at_stations, 0.0, max(cap[step], ALLOWANCE)))
+            most = max(cap[step], ALLOWANCE)
+            parts.append(LinearLimits.within(step, self._at_stations, 0.0, most))
+        entries = np.eye(self._faulted.shape[1]) / tolerances.POWER_KW
         for step in range(self._fitter.fixed.first_step, self._first_changed if pinned else 0):
-            entries = np.eye(self._faulted.shape[1]) / tolerances.POWER_KW
-            parts.append(_within(step, entries, entries @ self._faulted[step], _PIN_SLACK))
-        joined = [np.concatenate(columns) for columns in zip(*parts, strict=True)]
-        order = np.argsort(joined[0], kind="stable")
-        return replace(problem, rows=LinearLimits(*(column[order] for column in joined)))
+            as_it_was = entries @ self._faulted[step]
+            parts.append(LinearLimits.within(step, entries, as_it_was, _PIN_SLACK))
+        return replace(problem, rows=LinearLimits.joined(parts))
 
     def _steps(self, audit: Audit, rules: tuple[str, ...]) -> np.ndarray:
         broken = np.zeros(len(self._cap), bool)
@@ -111,7 +111,7 @@ class Reins:
             return False
         harm = np.sign(over_pu[node] - under_pu[node]) * self._slopes[node]
         bound = harm @ self._faulted[step] - past[node] - _CLEARANCE
-        self._nudges.append(_rules(step, harm[None], np.array([bound])))
+        self._nudges.append(LinearLimits.rules(step, harm[None], np.array([bound])))
         self._nudged[step] += 1
         return True
 
@@ -148,16 +148,3 @@ class Reins:
         return np.array(
             [self._slopes[node_bus == each.bus_index].mean(axis=0) for each in stations]
         )
-
-
-def _within(step: int, slopes: np.ndarray, middle: np.ndarray | float, most: float) -> LinearLimits:
-    """Rows that keep `slopes @ injection` within `most` of `middle`."""
-    middle = np.broadcast_to(middle, len(slopes))
-    return _rules(step, np.vstack([slopes, -slopes]), most + np.r_[middle, -middle])
-
-
-def _rules(step: int, coefficients: np.ndarray, bound: np.ndarray) -> LinearLimits:
-    count = len(bound)
-    return LinearLimits(
-        np.full(count, step), coefficients, bound, np.zeros(count, bool), np.zeros(count)
-    )
