@@ -55,6 +55,11 @@ class Audit:
         return not self.faults
 
     @property
+    def keeps_limits(self) -> bool:
+        """Whether the fleet brings back inside its limit all that is outside without storage."""
+        return all(row["hours_after"] == 0 for row in self.relief)
+
+    @property
     def cost(self) -> float:
         """The cost of the whole day; infinite if a power flow diverges."""
         cost = self.ledger["cost"]

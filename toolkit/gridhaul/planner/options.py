@@ -24,6 +24,7 @@ class Options:
     solver: str = defaults.SOLVER
     seed: int = defaults.SEED
     prove: bool = False  # spend up to the time limit on a tighter lower bound
+    brief: bool = False  # a shorter search, for a study that adds up hundreds of plans
 
     def __post_init__(self) -> None:
         problems = []

@@ -7,6 +7,7 @@ Jobs, bays and limits make many separate optima, of which one start finds only o
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,15 +24,29 @@ from gridhaul.optimiser.search.splice import splice
 from gridhaul.optimiser.stop import Stop
 from gridhaul.schedule import Schedule
 
-_MOST_ATTEMPTS = 8
 _KINDS_OF_START = 4
-_AGREED = 1e-4  # of the cost
 _UNIT_STEPS_A_ROUND = 2400  # Larger days get fewer attempts. Their many units even out chance.
 _TINY_UNIT_STEPS = 48  # Up to here further attempts cost next to nothing.
 
 
+class Effort(NamedTuple):
+    """How long a round goes on."""
+
+    most_attempts: int
+    fewest_attempts: int
+    agreed: float  # The round ends once all attempts lie within this share of the best cost.
+
+
+THOROUGH = Effort(most_attempts=8, fewest_attempts=_KINDS_OF_START, agreed=1e-4)
+BRIEF = Effort(most_attempts=_KINDS_OF_START, fewest_attempts=2, agreed=1e-2)
+
+
 def search_round(
-    problem: Problem, best: Schedule, random: np.random.Generator, stop: Stop
+    problem: Problem,
+    best: Schedule,
+    random: np.random.Generator,
+    stop: Stop,
+    effort: Effort = THOROUGH,
 ) -> tuple[Schedule, bool]:
     """A schedule no worse than `best`, and whether the day is one on which starts end apart."""
     problem, best = problem.roughly(), replace(best, islands=None)
@@ -47,7 +62,7 @@ def search_round(
         shaken = set_power(problem, improve(problem, best, random, stop), stop)
         return _better(problem, best, shaken, stop, join=False), False
 
-    count = int(np.clip(_UNIT_STEPS_A_ROUND // unit_steps, 1, _MOST_ATTEMPTS))
+    count = int(np.clip(_UNIT_STEPS_A_ROUND // unit_steps, 1, effort.most_attempts))
     totals = []
     # Two at a time from one state, however many cores run them.
     with ThreadPoolExecutor(min(thread_count(), 2)) as pool:
@@ -62,16 +77,17 @@ def search_round(
                 best = _better(problem, best, found, stop)
             if stop.due():
                 break
-            if unit_steps > _TINY_UNIT_STEPS and _all_agree(problem, best, totals):
+            if unit_steps > _TINY_UNIT_STEPS and _all_agree(problem, best, totals, effort):
                 return best, False
     return best, count > 1
 
 
-def _all_agree(problem: Problem, best: Schedule, totals: list[float]) -> bool:
-    """Whether every kind of start has led to the best total, so more would do the same."""
+def _all_agree(problem: Problem, best: Schedule, totals: list[float], effort: Effort) -> bool:
+    """Whether enough kinds of start have led to the best total, so more would do the same."""
     found = score(problem, best)
     spread = max(totals) - found.total(problem)
-    return len(totals) >= _KINDS_OF_START and spread <= _AGREED * problem.scale(found.cost)
+    is_close = spread <= effort.agreed * problem.scale(found.cost)
+    return is_close and len(totals) >= effort.fewest_attempts
 
 
 def is_large(problem: Problem) -> bool:

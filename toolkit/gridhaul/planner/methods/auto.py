@@ -1,14 +1,16 @@
 """Gridhaul's own method: search for routes, set their power, and verify it in AC."""
 
 import logging
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
 
 from gridhaul.optimiser.objective import score
 from gridhaul.optimiser.problem import Problem, trip
-from gridhaul.optimiser.search.attempts import is_large, search_round
+from gridhaul.optimiser.search.attempts import BRIEF, THOROUGH, is_large, search_round
 from gridhaul.optimiser.search.routes import first_schedule, settle
 from gridhaul.optimiser.stop import Stop
 from gridhaul.planner.clash import check_units
@@ -44,7 +46,7 @@ def search_and_verify(
     found = None
     if trials.best is None or not stop.due():
         search = _search_live if trials.case.controls == "live" else _search
-        found = search(trials, schedule, np.random.default_rng(options.seed), searching, stop)
+        found = search(trials, schedule, options, searching, stop)
     if found is None or stop.cut_in:
         found = trials.best or _retreat(trials, (trials.last or first).schedule)
     if given and given.audit.valid and not (found and trials.beats(found, given)):
@@ -53,14 +55,14 @@ def search_and_verify(
 
 
 def _search(
-    trials: Trials, schedule: Schedule, random: np.random.Generator, searching: Stop, stop: Stop
+    trials: Trials, schedule: Schedule, options: Options, searching: Stop, stop: Stop
 ) -> Trial | None:
     """Search, verify and refit in rounds, until the model is right and the search finds no more."""
-    found = None
+    found, search = None, _searcher(options, searching)
     for _ in range(_MOST_ROUNDS):
         problem, rugged = trials.refit(schedule), False
         if trials.best is None or not searching.due():
-            schedule, rugged = search_round(problem, schedule, random, searching)
+            schedule, rugged = search(problem, schedule)
         trial = set_power_and_verify(trials, schedule, stop)
         if trial is not None:
             promised = score(problem, schedule)
@@ -77,21 +79,23 @@ def _search(
             is_storm = problem.islands is not None and not trials.case.limits.relieve
             if is_storm or is_large(problem) or not (gained and (rugged or misled)):
                 break
+            if options.brief and not _has_relief_left(trials, found):
+                break
         if searching.due():
             break
     return found
 
 
 def _search_live(
-    trials: Trials, schedule: Schedule, random: np.random.Generator, searching: Stop, stop: Stop
+    trials: Trials, schedule: Schedule, options: Options, searching: Stop, stop: Stop
 ) -> Trial | None:
     """Search and tighten in rounds, each with the controls where the one before has moved them."""
-    found, rounds = None, affordable_replays(trials)
+    found, search = None, _searcher(options, searching)
+    rounds = 1 if options.brief else affordable_replays(trials)
     for done in range(1, _MOST_ROUNDS + 1):
         problem = trials.refit(schedule)
         if trials.best is None or not searching.due():
-            settled = settle(problem, schedule, searching)
-            schedule, _ = search_round(problem, settled, random, searching)
+            schedule, _ = search(problem, settle(problem, schedule, searching))
         schedule, undone, trial = set_power_and_tighten(trials, schedule, stop, to_beat=found)
         if undone:
             rounds = max(rounds, _ROUNDS_IF_UNDONE)
@@ -104,6 +108,16 @@ def _search_live(
             break
         trials.fitter.follow(schedule)
     return found
+
+
+def _searcher(options: Options, stop: Stop) -> Callable[[Problem, Schedule], tuple[Schedule, bool]]:
+    """Runs one round after another, each with new random numbers."""
+    random, effort = np.random.default_rng(options.seed), BRIEF if options.brief else THOROUGH
+    return partial(search_round, random=random, stop=stop, effort=effort)
+
+
+def _has_relief_left(trials: Trials, trial: Trial) -> bool:
+    return trials.case.limits.relieve and not trial.audit.keeps_limits
 
 
 def _obeys(problem: Problem, schedule: Schedule) -> bool:

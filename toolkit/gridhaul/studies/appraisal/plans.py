@@ -115,13 +115,13 @@ def plan_day(cases: Sequence[Case], kind: str, options: Options) -> Result:
     if not report.valid:
         raise NoPlanError(f"The plan fails its audit. {report.faults[0].message}")
     ledger: Mapping[str, Any] = report.ledger
-    holds = all(row["hours_after"] == 0 for row in report.relief)
+    # A generator cannot take power, so it has not relieved what needed that.
+    is_impossible = kind == DIESEL and _charges(case, solution.schedule)
     least = math.nan if solution.lower_bound is None else solution.lower_bound
     return {
         **_gains(ledger, kind),
         "gap": float(solution.audit.cost - least),
-        # A generator cannot take power, so it has not relieved what needed that.
-        "keeps_limits": holds and not (kind == DIESEL and _charges(case, solution.schedule)),
+        "keeps_limits": report.keeps_limits and not is_impossible,
         "given_kwh": ledger["discharged_kwh"] + ledger["job_kwh"],
         "restored_kwh": ledger["unserved_kwh_without_storage"] - ledger["unserved_kwh"],
         **{key: ledger[key] for key in ("drive_km", "peak_kw", "peak_cost")},

@@ -82,7 +82,7 @@ def appraise(
         [{'option': 'mobile', 'purchase': 2563484.0}]
     """
     require_scenario(scenario)
-    settings = Options(time_limit=time_limit, gap=gap, seed=seed)
+    settings = Options(time_limit=time_limit, gap=gap, seed=seed, brief=True)
     check_counts(days=days, workers=workers, planned_years=planned_years)
     if planned_years < 2:
         raise InputError("planned_years is 1, but must be 2 or more: the first year and the last.")
