@@ -36,6 +36,13 @@ _LOOK_SECONDS = 5.0  # between looks at a cluster that gives nothing back
 _SHARED_FIELDS = ("feeder", "travel")
 _MOST_SHARED = 32
 
+_WORKER_SETTINGS = {
+    # Dask has freed memory handed back at once. Power flows then spend much of their time in the
+    # kernel, asking for it again.
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
+    "distributed.worker.profile.enabled": False,
+}
+
 # Pyomo keeps global state, so a worker with several threads still solves one task at a time.
 _ONE_AT_A_TIME = threading.Lock()
 
@@ -163,8 +170,10 @@ class Cluster:
         return client
 
     def _start_workers(self) -> str:
+        import dask.config
         from distributed import LocalCluster
 
+        self._open.enter_context(dask.config.set(_WORKER_SETTINGS))
         # Dask sets thread counts in this process's environment for its workers to inherit.
         self._open.callback(_restore_environment, dict(os.environ))
         try:
