@@ -12,6 +12,7 @@ from gridhaul.feeder.sensitivity.day_model import DayModel, StepFit
 from gridhaul.feeder.sensitivity.limits import Reach, Rules
 from gridhaul.feeder.storm.day_model import SwitchedModel
 from gridhaul.feeder.storm.flow import SwitchedFlow
+from gridhaul.optimiser.islands.model import Islands
 from gridhaul.optimiser.problem import GridCost, LinearLimits, Problem
 from gridhaul.optimiser.stop import Stop
 from gridhaul.planner.formulate import FixedDecisions, batteries_of, bays_of, jobs_of, with_history
@@ -71,8 +72,12 @@ class Fitter:
             peak=self._peak.fit(injections, forecast) if self._peak else None,
             grid=self._cost(future, forecast),
             rows=self._rows(future, fits, rules, guides),
-            islands=self._islands.fit(schedule) if self._islands else None,
+            islands=self.islands(schedule),
         )
+
+    def islands(self, schedule: Schedule | None) -> Islands | None:
+        """The islands' part of `fit` alone."""
+        return self._islands.fit(schedule) if self._islands else None
 
     def follow(self, schedule: Schedule) -> None:
         """From now on, fit with live controls where they go under `schedule`."""

@@ -29,7 +29,10 @@ _MOST_PATIENCES = 4  # Shaking ends after this many times its patience, even if 
 
 
 def first_schedule(problem: Problem, stop: Stop | None = None) -> Schedule:
-    """Each unit in turn, the strongest first, takes its best day beside those before it."""
+    """Each unit in turn, the strongest first, takes its best day beside those before it.
+
+    A unit that has no possible day is left on the road in every step.
+    """
     draft, random = Draft.of(problem), np.random.default_rng(0)
     for unit in np.argsort([-battery.power_kw for battery in problem.batteries], kind="stable"):
         # Every unit needs some day, so when time is up it only looks at fewer stations.

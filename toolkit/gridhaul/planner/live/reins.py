@@ -8,6 +8,7 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
+from scipy import linalg
 
 from gridhaul.audit import Audit, tolerances
 from gridhaul.feeder.own_limits import point_limits
@@ -34,7 +35,7 @@ class Reins:
     """Rows that are added to a problem, fault by fault, from the gentlest to the firmest.
 
     A flow that is too high gets less room. A voltage that is a little off gets a *nudge*. Any other
-    fault caps the *swing*, which is the most that the fleet moves a station's voltage with the
+    fault caps the *swing*, which is the most that the fleet moves the feeder's voltages with the
     controls held. That is what they answer to.
     """
 
@@ -50,7 +51,7 @@ class Reins:
 
     def swing(self, injection: np.ndarray) -> np.ndarray:
         """The swing of each step of `injection` [step, entry]."""
-        return abs(injection @ self._at_stations.T).max(axis=1)
+        return abs(injection @ self._watched.T).max(axis=1)
 
     def pull(self, audit: Audit, injection: np.ndarray) -> bool:
         """Tighten round each fault of the feeder's. False if there is none."""
@@ -85,7 +86,7 @@ class Reins:
         parts = [rows._replace(bound=share * rows.bound), *self._nudges]
         for step in np.flatnonzero(np.isfinite(cap)).tolist():
             most = max(cap[step], ALLOWANCE)
-            parts.append(LinearLimits.within(step, self._at_stations, 0.0, most))
+            parts.append(LinearLimits.within(step, self._watched, 0.0, most))
         entries = np.eye(self._faulted.shape[1]) / tolerances.POWER_KW
         for step in range(self._fitter.fixed.first_step, self._first_changed if pinned else 0):
             as_it_was = entries @ self._faulted[step]
@@ -143,8 +144,14 @@ class Reins:
         return change_pu.T / probe_kw / tolerances.VOLTAGE_PU
 
     @cached_property
-    def _at_stations(self) -> np.ndarray:
+    def _watched(self) -> np.ndarray:
+        """The slopes of the voltages whose swing is capped: the stations', and a few more.
+
+        A unit can cancel its kW with its kvar at its own station, and still move a regulator far
+        away. So the few more are nodes that cannot all stand still unless every node does.
+        """
         node_bus, stations = self._fitter.flow.node_bus, self._fitter.case.stations
-        return np.array(
-            [self._slopes[node_bus == each.bus_index].mean(axis=0) for each in stations]
-        )
+        own = [self._slopes[node_bus == each.bus_index].mean(axis=0) for each in stations]
+        unseen = self._slopes @ linalg.null_space(own)
+        _, most_telling = linalg.qr(unseen.T, mode="r", pivoting=True)
+        return np.vstack([own, self._slopes[most_telling[: unseen.shape[1]]]])

@@ -73,7 +73,7 @@ class _Power(NamedTuple):
             schedule = (self.own or set_power)(problem, schedule, deadline)
             if problem.islands is None or deadline.due():
                 break
-            islands = self.trials.refit(schedule).islands
+            islands = self.trials.fitter.islands(schedule)
             if islands is None or islands.misfit(schedule) <= _BROKEN:
                 break
             problem = replace(problem, islands=islands)
@@ -98,12 +98,14 @@ def set_power_and_tighten(
 ) -> Tightened:
     """The best plan near the model's that holds. See `set_power_and_verify` for `own_power`.
 
-    It gives up on a faulty plan once that costs more than `to_beat`.
+    It gives up on a faulty plan once that costs more than `to_beat`. Later fits have the controls
+    where the model's plan takes them.
     """
     power = _Power(trials, stop, own_power)
     log.info("Setting the power, and replaying it with the controls acting")
     problem, proposed = _propose(trials, schedule, power, stop)
     starts = [(Reins(trials.fitter), trials.replay(proposed))]
+    trials.fitter.follow(proposed)  # now, while the engine still has that day solved
     if undone := _is_undone(trials, starts[0][1]):
         starts.append(_calm(trials, problem, proposed, power, stop))
 

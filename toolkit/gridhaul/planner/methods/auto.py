@@ -106,7 +106,6 @@ def _search_live(
             log.info("Searching for routes: the best so far costs %.2f", found.audit.cost)
         if searching.due() or (found is not None and (done >= rounds or not gained)):
             break
-        trials.fitter.follow(schedule)
     return found
 
 

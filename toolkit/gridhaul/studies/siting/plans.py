@@ -12,8 +12,7 @@ from gridhaul.errors import NoPlanError
 from gridhaul.optimiser.objective import Score, score, total
 from gridhaul.optimiser.power import set_power
 from gridhaul.optimiser.problem import Problem
-from gridhaul.optimiser.search.draft import Draft
-from gridhaul.optimiser.search.routes import settle
+from gridhaul.optimiser.search.routes import first_schedule, settle
 from gridhaul.optimiser.stop import Stop
 from gridhaul.planner import Options
 from gridhaul.planner.fit import Fitter
@@ -89,10 +88,9 @@ def _only_at(problem: Problem, is_open: np.ndarray) -> Problem:
 
 def _quick_plan(problem: Problem, stop: Stop) -> Score:
     """The planner's own first steps: units answer each other, and then their power is set."""
-    draft = Draft.of(problem)
-    for unit in np.argsort([-battery.power_kw for battery in problem.batteries], kind="stable"):
-        if not draft.respond(unit, problem.batteries[unit].allowed):
-            return Score(0.0, 0.0, math.inf)
-    routed = settle(problem, draft.schedule(), stop)
+    first = first_schedule(problem)
+    if (first.station == ON_ROAD).all(axis=1).any():
+        return Score(0.0, 0.0, math.inf)
+    routed = settle(problem, first, stop)
     powered = set_power(problem, routed, stop)
     return score(problem, min(routed, powered, key=lambda schedule: total(problem, schedule)))
