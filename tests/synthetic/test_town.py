@@ -29,5 +29,6 @@ def test_the_trucks_drive_by_day_and_relieve_the_old_cable():
     (relief,) = plan.summary["relief"]
     assert (relief["element"], relief["hours_before"], relief["hours_after"]) == ("C3-C4", 3, 0)
     assert 0.95 < plan.summary["voltage_min_pu"] < plan.summary["voltage_max_pu"] < 1.05
-    assert len(plan.trips) >= 2
-    assert plan.trips["depart"].dt.hour.between(6, 22).all()
+    outward = plan.trips[plan.trips["destination"] != "Depot"]
+    assert len(outward) >= 3
+    assert outward["depart"].dt.hour.between(8, 17).all()
