@@ -8,7 +8,7 @@ import pytest
 
 from gridhaul import appraise
 from gridhaul.errors import InputError
-from gridhaul.studies.appraisal import findings
+from gridhaul.studies.appraisal.reporting import findings
 from tests.studies.appraisal.helpers import PRICES, study
 
 

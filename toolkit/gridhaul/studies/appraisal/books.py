@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from gridhaul.studies.appraisal.finance import EARNINGS, Account, discount_factors
-from gridhaul.studies.appraisal.options import DIESEL, Option
+from gridhaul.studies.appraisal.options import DIESEL, NOUNS, Option
 from gridhaul.studies.appraisal.plans import Day
 from gridhaul.studies.appraisal.valuation import (
     EVENT,
@@ -55,6 +55,16 @@ class Book:
             "npv_gap": self.gap_up,
             "co2_t": self.co2_t,
         }
+
+
+def ranked(books: Sequence[Book]) -> list[Book]:
+    return sorted(books, key=lambda book: -book.account.npv)
+
+
+def contenders(books: Sequence[Book]) -> list[Book]:
+    """The best of each kind, the mobile fleet first."""
+    best = {book.option.kind: book for book in ranked(books)[::-1]}
+    return [best[kind] for kind in NOUNS if kind in best]
 
 
 def number_plans(valuations: Sequence[Valuation]) -> dict[Day, int]:

@@ -1,8 +1,10 @@
 """What could be bought: each fleet, the same batteries on pads, and diesel sets."""
 
 from dataclasses import dataclass
+from fnmatch import fnmatchcase
 from typing import Any
 
+from gridhaul.common.wording import counted
 from gridhaul.scenario import Unit
 from gridhaul.scenario.schema.investment import Event, Investment
 from gridhaul.studies.appraisal.finance import Terms
@@ -26,12 +28,25 @@ class Option:
     year: Year
 
     @property
+    def count_key(self) -> str | None:
+        """The varied key that sets the number of units, if only one does."""
+        keys = [key for key in self.values if fnmatchcase(key, "units.*.count")]
+        return keys[0] if len(keys) == 1 else None
+
+    @property
     def variant(self) -> str:
-        return describe(self.values)
+        """Such as "2 units, investment.years = 10"."""
+        size = counted(len(self.units), "unit") if self.count_key else ""
+        others = describe({key: v for key, v in self.values.items() if key != self.count_key})
+        return ", ".join(filter(None, [size, others]))
 
     @property
     def label(self) -> str:
         return NOUNS[self.kind] + (f" ({self.variant})" if self.values else "")
+
+    @property
+    def in_a_sentence(self) -> str:
+        return self.label[0].lower() + self.label[1:]
 
     def units_in(self, year: int, sites: tuple[str, ...]) -> tuple[Unit, ...]:
         """The units as they are planned. `sites` are their pads, or homes for those with none."""

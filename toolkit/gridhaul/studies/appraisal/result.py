@@ -14,11 +14,19 @@ from gridhaul.errors import InputError
 from gridhaul.output import Plan, check_folder, write_csv, write_folder
 from gridhaul.output.pages.render import render
 from gridhaul.output.summary import json_ready
-from gridhaul.studies.appraisal import charts, findings
-from gridhaul.studies.appraisal.books import Book, keep_book, number_plans, plan_table, stacked
+from gridhaul.studies.appraisal.books import (
+    Book,
+    contenders,
+    keep_book,
+    number_plans,
+    plan_table,
+    stacked,
+)
 from gridhaul.studies.appraisal.plans import Day, whole_plan
+from gridhaul.studies.appraisal.reporting import charts, findings
+from gridhaul.studies.appraisal.reporting.assumptions import assumptions
+from gridhaul.studies.appraisal.reporting.workbook import write_workbook
 from gridhaul.studies.appraisal.valuation import Valuation
-from gridhaul.studies.appraisal.workbook import write_workbook
 from gridhaul.studies.report import Report
 from gridhaul.studies.sweeps.result import POINTS
 from gridhaul.studies.sweeps.tasks import Result
@@ -121,7 +129,7 @@ class Appraisal:
         Example:
             >>> appraisal.plot().savefig("cash.png")
         """
-        return charts.cash_chart(findings.contenders(self._books))
+        return charts.cash_chart(contenders(self._books))
 
     def report(self) -> str:
         """Write out the business case.
@@ -133,15 +141,15 @@ class Appraisal:
             >>> "does not pay" in appraisal.report()
             True
         """
-        contenders = findings.contenders(self._books)
-        lead = contenders[0]
+        best = contenders(self._books)
+        lead = best[0]
         own = self.plans[self.plans["plan"].isin(lead.trace["plan"])]
         busiest = own.loc[own["drive_km"].idxmax()]
         drawn = {
             "streams": charts.streams_chart(lead),
-            "cash": charts.cash_chart(contenders),
+            "cash": charts.cash_chart(best),
             "sensitivity": charts.sensitivity_chart(lead),
-            "map": charts.map_chart(self.plan(busiest["plan"]), contenders),
+            "map": charts.map_chart(self.plan(busiest["plan"]), best),
         }
         return render(
             "appraisal.html",
@@ -213,7 +221,7 @@ def tabulate(
         cash_flows=stacked(books, [book.account.cash_flows().reset_index() for book in books]),
         plans=plans,
         trace=stacked(books, [book.trace for book in books]),
-        assumptions=findings.assumptions(books, plans),
+        assumptions=assumptions(books, plans),
         failures=tuple(failures),
         reused=sum("reused" in results[day] for day in numbers),
         _books=books,

@@ -14,8 +14,8 @@ import pandas as pd
 from gridhaul.output import style
 from gridhaul.studies.appraisal.books import Book
 from gridhaul.studies.appraisal.finance import EARNINGS, STREAMS
-from gridhaul.studies.appraisal.findings import title
 from gridhaul.studies.appraisal.options import MOBILE
+from gridhaul.studies.appraisal.reporting.findings import title
 
 _MONEY, _PRICE, _SHARE, _PLAIN = "#,##0;-#,##0;0", "#,##0.00", "0.0#%", "General"
 _FORMATS = {
