@@ -392,6 +392,10 @@ class _Program:
         kw, kvar = np.append(x * self._unit_kw, 0.0)[np.array([self._kw, self._kvar])]
         rating_kw = self._rating("power_kw")
         kw = np.where(kw > rating_kw - _NOISE_KW, rating_kw, kw * (kw > _NOISE_KW))
+        # At full kW a circle leaves no kvar, but at a watt less it leaves a whole one, which an
+        # island may need to balance. So there kW and kvar shrink alike to fit the circle.
+        of_circle = np.hypot(kw, kvar) / self._rating("island_kva")
+        kw, kvar = np.array([kw, kvar]) / np.maximum(of_circle * slots.in_island, 1.0)
         shape, at = (len(problem.batteries), problem.steps), (slots.unit, slots.step)
         p_kw, q_kvar, job_kw = np.zeros((3, *shape))
         station, job = np.full(shape, ON_ROAD), np.full(shape, NO_JOB)
@@ -401,6 +405,5 @@ class _Program:
         job_kw[at] = kw * ~self._on_feeder
         job[at] = np.where(job_kw[at] > 0, slots.job, NO_JOB)
         room_kvar = np.array([each.kvar_room(p_kw[n]) for n, each in enumerate(problem.batteries)])
-        in_circle = np.sqrt((self._rating("island_kva") ** 2 - p_kw[at] ** 2).clip(0))
-        room_kvar[at] = np.where(slots.in_island, in_circle, room_kvar[at])
+        room_kvar[at] = np.where(slots.in_island, np.inf, room_kvar[at])
         return Schedule(station, p_kw, q_kvar.clip(-room_kvar, room_kvar), job, job_kw)
