@@ -59,6 +59,15 @@ NO_CURVES = Curves(
 )
 
 
+def as_if_helped(plates: Plates) -> Plates:
+    """The plates without the two reasons why it can take several units to light an island at all.
+
+    One is that its load may not be shed. The other is that its capacitors and cables give more
+    kvar than one unit can take. Where either holds, the first unit to arrive would gain nothing.
+    """
+    return plates._replace(shedding=True, idle_kvar=plates.idle_kvar.clip(min=0.0))
+
+
 @kernel
 def plate_costs(plates: Plates, given_kw: np.ndarray, standby: np.ndarray) -> np.ndarray:
     """[cell]: each one's cost, counted from dark, and last what the prices of fuel have added.

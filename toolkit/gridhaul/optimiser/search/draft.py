@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridhaul.common.jit import kernel
-from gridhaul.optimiser.islands.plates import NO_CURVES, Curves, unit_curves
+from gridhaul.optimiser.islands.plates import NO_CURVES, Curves, as_if_helped, unit_curves
 from gridhaul.optimiser.objective import (
     Score,
     Usage,
@@ -182,8 +182,8 @@ class Draft:
         assert self.problem.islands is not None
         plates, battery = self.problem.islands.plates, self.problem.batteries[unit]
         if restraint is not None:
-            # It may begin on an island that it cannot light whole, for another to join it.
-            plates = plates._replace(shedding=True)
+            # It may begin on an island that it cannot light alone, for another to join it.
+            plates = as_if_helped(plates)
         others = (self.usage.given_kw(), self.usage.standby)
         ratings = float(battery.power_kw), float(battery.island_kva)
         curves = unit_curves(plates, *others, allowed, *ratings)
