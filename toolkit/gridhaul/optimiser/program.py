@@ -106,9 +106,15 @@ class Program:
         settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-9
         if square is None:
             square = sparse.csc_array((self.size, self.size))
-        solver = clarabel.DefaultSolver(square, self.costs(), matrix, bounds, cones, settings)
-        solver.set_termination_callback(lambda _: stop.due())
-        solution = solver.solve()
+        for _ in range(2):
+            solver = clarabel.DefaultSolver(square, self.costs(), matrix, bounds, cones, settings)
+            solver.set_termination_callback(lambda _: stop.due())
+            solution = solver.solve()
+            if solution.status != clarabel.SolverStatus.DualInfeasible:
+                break
+            # That means unbounded, which none of our programs is. Costs as large as a storm's can
+            # make it look so in the first iterations, so ask again for far stronger evidence.
+            settings.tol_infeas_abs = settings.tol_infeas_rel = 1e-14
         if solution.status not in _SOLVED:
             return None
         return np.array(solution.x), np.array(solution.z)

@@ -218,8 +218,7 @@ def bound_at(trials: Trials, trial: Trial, stop: Stop) -> float:
     """The lower bound for the model fitted at a plan, on the scale of the plan's AC cost."""
     log.info("Bounding what is left to gain")
     problem = _to_bound(trials, trial, stop)
-    # The two costs differ only by history, which a re-plan cannot change.
-    modelled = score(problem, trial.schedule).cost
+    modelled = _modelled_cost(trials.case, problem, trial.schedule)
     problem = without_peak(problem, trial.schedule, stop)
     if problem.islands is None:
         least = lower_bound(problem, trial.schedule, stop)
@@ -228,6 +227,14 @@ def bound_at(trials: Trials, trial: Trial, stop: Stop) -> float:
 
         least = storm_bound(problem, trial.schedule, stop, modelled)
     return trial.audit.cost - max(modelled - least, 0.0)
+
+
+def _modelled_cost(case: Case, problem: Problem, schedule: Schedule) -> float:
+    """It differs from the AC cost only by history, which a re-plan cannot change."""
+    if case.storm is not None and schedule.islands is None:
+        # The audit has such islands dark, whereas `score` would make the best of them.
+        schedule = replace(schedule, islands=case.storm.dark())
+    return score(problem, schedule).cost
 
 
 def _to_bound(trials: Trials, trial: Trial, stop: Stop) -> Problem:
@@ -248,7 +255,7 @@ def _proven_at(trials: Trials, trial: Trial, least: float, gap: float, stop: Sto
 
     log.info("Proving the plan")
     problem = _to_bound(trials, trial, stop)
-    modelled = score(problem, trial.schedule).cost
+    modelled = _modelled_cost(trials.case, problem, trial.schedule)
     enough = modelled - gap * abs(cost)
     problem = without_peak(problem, trial.schedule, stop)
     prove = partial(storm_bound, thorough=True) if problem.islands else proven_bound

@@ -160,12 +160,28 @@ class Islands:
         return gains
 
     def misfit(self, schedule: Schedule) -> float:
-        """The kW and kvar out of balance, and the tolerances past limits, in a fit made at it."""
-        if schedule.islands is None:
-            return 0.0
-        misfit = 0.0
+        """The sum of `misfit_by_cell`, which is 0 where AC would find no fault in any island."""
+        return 0.0 if schedule.islands is None else self.misfit_by_cell(schedule).sum()
+
+    def misfit_by_cell(self, schedule: Schedule) -> np.ndarray:
+        """[cell]: the kVA out of balance plus the tolerances past limits.
+
+        It agrees with AC only if the islands have been fitted at this very schedule.
+        """
+        misfits = [np.zeros(0)]
         for island, points in zip(self.members, self.points(schedule), strict=True):
-            lack_kva = abs((island.fit.lack_kva * points).sum(axis=1))
-            excess = (island.fit.limits * points[island.fit.limit_step]).sum(axis=1)
-            misfit += (np.r_[lack_kva, excess] - _NOISE).clip(0).sum()
-        return misfit
+            fit = island.fit
+            misfit = (abs((fit.lack_kva * points).sum(axis=1)) - _NOISE).clip(0)
+            excess = (fit.limits * points[fit.limit_step]).sum(axis=1)
+            np.add.at(misfit, fit.limit_step, (excess - _NOISE).clip(0))
+            misfits.append(misfit)
+        return np.concatenate(misfits)
+
+    def darkened(self, schedule: Schedule, dark: np.ndarray) -> Schedule:
+        """The schedule with no power of any kind in the cells that are `dark` [cell]."""
+        by_member = zip(self.points(schedule), self.by_member(dark), strict=True)
+        dispatch = self.dispatch([points * ~is_dark[:, None] for points, is_dark in by_member])
+        runs = ~np.isin(self.cells_of(schedule), np.flatnonzero(dark))
+        return replace(
+            schedule, p_kw=schedule.p_kw * runs, q_kvar=schedule.q_kvar * runs, islands=dispatch
+        )
