@@ -8,6 +8,7 @@ import pytest
 from gridhaul.optimiser import power
 from gridhaul.optimiser.objective import beside_others, score, total
 from gridhaul.optimiser.problem import GridCost
+from gridhaul.optimiser.program import Program
 from gridhaul.optimiser.search.routes import first_schedule
 from gridhaul.optimiser.search.splice import splice
 from gridhaul.optimiser.stop import Stop
@@ -61,6 +62,13 @@ def test_a_wide_fleet_set_in_groups_gains_most_of_what_one_solve_does(monkeypatc
     monkeypatch.setattr(power, "_MOST_WIDTH", 6)
     in_groups = total(problem, power.set_power(problem, coarse, NEVER))
     assert together + 1e-6 < in_groups < (together + total(problem, coarse)) / 2
+
+
+def test_a_program_with_huge_costs_is_not_taken_for_unbounded():
+    program = Program(unit_kw=1.0)
+    program.limit(program.variables(-1e10 * np.array([1.0, 2.0, 3.0])), 0.0, 1.0)
+    x, _ = program.solve(NEVER)
+    assert x == pytest.approx([1, 1, 1])
 
 
 def test_a_splice_takes_the_morning_of_one_schedule_and_the_evening_of_another():

@@ -2,10 +2,18 @@
 
 import datetime as dt
 
+import numpy as np
 import pandas as pd
 import pytest
 
 import gridhaul as gh
+from gridhaul.case import prepare
+from gridhaul.optimiser.islands import lighting
+from gridhaul.optimiser.stop import Stop
+from gridhaul.planner.formulate import FixedDecisions
+from gridhaul.planner.planning import bound_at
+from gridhaul.planner.trials import Trials
+from gridhaul.schedule import Schedule
 from tests.rules.helpers import START, B, column, hourly, itinerary, job, simple_scenario
 
 pytestmark = pytest.mark.slow
@@ -135,6 +143,44 @@ def test_a_unit_goes_to_take_the_kvar_that_a_backup_generator_cannot(storm, tmp_
     plan = planned(scenario, 7)
     assert itinerary(plan) == "B-A"
     assert plan.summary["cost_without_storage"] == about(500)
+
+
+@pytest.mark.parametrize("shedding", [True, False])
+@pytest.mark.parametrize("backups", [[], [{"name": "Diesel", "bus": "a", "kw": 10}]])
+def test_units_gather_to_take_more_kvar_than_one_can(storm, tmp_path, shedding, backups):
+    units = [FULL | {"start": "B", "cost_per_move": 7}] * 2
+    tables = {"backup_generators": backups, "islands": {"shedding": shedding}}
+    scenario = storm(3, [cut(2, 3)], town(50), units=units, **tables)
+    (tmp_path / "feeder" / "shunts.csv").write_text("name,bus,p_mw,q_mvar\nbank,a,0,-0.15\n")
+    assert served_kw(planned(scenario, 2 * 7)) == about([50])
+
+
+def test_a_former_at_full_power_keeps_the_little_kvar_that_the_island_needs(storm):
+    unit = STAYS | FULL | {"power_kw": 1000, "energy_kwh": 1000}
+    plan = planned(storm(1, [cut(0, 1)], town(1500, 1.5), units=[unit]), 10 * 500)
+    assert column(plan, "q_kvar") == pytest.approx([1], abs=0.2)
+
+
+def test_a_step_that_will_not_balance_goes_dark_alone(storm, monkeypatch):
+    read = lighting.with_dispatch
+
+    def read_amiss(*arguments):
+        schedule = read(*arguments)
+        schedule.q_kvar[0, 1] += 0.1 * schedule.p_kw[0, 1]
+        return schedule
+
+    monkeypatch.setattr(lighting, "with_dispatch", read_amiss)
+    plan = planned(storm(3, [cut(0, 3)], town(50), units=[STAYS | FULL]), 10 * 50)
+    assert served_kw(plan) == about([50, 0, 50])
+
+
+def test_the_bound_holds_for_a_plan_that_leaves_a_generator_unused(storm):
+    diesel = {"name": "Diesel", "bus": "a", "kw": 60}
+    scenario = storm(2, [cut(0, 2)], town(50), backup_generators=[diesel], units=[STAYS])
+    trials = Trials(prepare(scenario), FixedDecisions())
+    dark = trials.replay(Schedule.idle(np.zeros((1, 2), int)))
+    assert dark.audit.cost == about(1000)
+    assert bound_at(trials, dark, Stop.after(np.inf)) <= 0.5
 
 
 @pytest.mark.parametrize("held_pu", [1.0, 1.02])

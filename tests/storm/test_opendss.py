@@ -223,3 +223,18 @@ def assert_replayed(master, factors, case, plan, report):
             assert fed[bus] == pytest.approx(given_kva(dss, bus).sum(), rel=0.003)
             compared += 1
     assert compared == 5
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:U1 forms Island 1")
+def test_a_small_generator_only_helps_the_trucks_to_light_an_island(shared):
+    changes = {
+        "time.start": "2026-06-15T14:00",
+        "time.step_minutes": 60,
+        "time.steps": 2,
+        "feeder.file": shared / "data/feeders/ieee/123Bus/IEEE123Master.dss",
+        "outages": [{"name": "Gale", "branches": [["60", "160"]]}],
+    }
+    diesel = {"backup_generators": [{"name": "Diesel", "bus": "76", "kw": 150}]}
+    alone, helped = (gh.plan(gh.load("ieee123", changes | more)).summary for more in ({}, diesel))
+    assert helped["cost"] <= alone["cost"] < 0.1 * alone["cost_without_storage"]

@@ -18,7 +18,7 @@ _GIVE_HOURS = 0.1
 
 
 class SoftPeak:
-    """The peak of a problem at some injection, rounded off."""
+    """The peak charge at some injection, rounded off so that steps near the top have a price."""
 
     def __init__(self, problem: Problem, injection: np.ndarray) -> None:
         peak = _peak_of(problem)

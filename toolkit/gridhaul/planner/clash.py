@@ -23,8 +23,8 @@ from gridhaul.optimiser.stop import Stop
 from gridhaul.planner.fit import Fitter
 from gridhaul.planner.formulate import FixedDecisions, batteries_of
 
-_MOST_TRIED_SINGLY = 12
-_KEPT = 0.1  # tolerances and kWh, over the whole day
+_MOST_TRIED_SINGLY = 12  # With more rules left, those of one key are named together.
+_KEPT = 0.1  # Rules count as kept if broken by no more tolerances and kWh than this in a day.
 # Each limit's value when it is lifted, and what it asks.
 _LIMITS: dict[str, tuple[float | None, str]] = {
     "flow_change_max_kw": (None, "caps the change in every branch at {:g} kW"),
@@ -32,6 +32,14 @@ _LIMITS: dict[str, tuple[float | None, str]] = {
     "loading_max_percent": (1e6, "lets no branch pass {:g}%, or get worse if it is over"),
     "voltage_max_pu": (10.0, "lets no bus pass {:g} pu, or get worse if it is over"),
     "voltage_min_pu": (0.0, "lets no bus fall under {:g} pu, or get worse if it is under"),
+}
+# The value that lifts each of a unit's own rules.
+_UNIT_KEYS = {
+    "start": None,
+    "end": None,
+    "soc_end_tolerance": 1.0,
+    "soc_min": 0.0,
+    "soc_end_min": None,
 }
 
 
@@ -58,7 +66,7 @@ def check_units(case: Case, fixed: FixedDecisions, problem: Problem) -> None:
 
 
 def clashing_rules(case: Case, fixed: FixedDecisions, stop: Stop) -> list[str]:
-    """A sentence for each rule of the clash. None if it lies elsewhere, or time runs out."""
+    """A sentence for each rule of the clash. Empty if it lies elsewhere or time is up."""
     rules = list(_rules(case))
     kept = rules
 
@@ -105,8 +113,7 @@ def _rules(case: Case) -> Iterator[_Rule]:
 
 def _unit_rules(case: Case) -> Iterator[_Rule]:
     hours = case.timeline.steps * case.timeline.step_hours
-    lifted = {"start": None, "end": None, "soc_end_tolerance": 1.0, "soc_min": 0.0}
-    for key, nothing in (lifted | {"soc_end_min": None}).items():
+    for key, nothing in _UNIT_KEYS.items():
         for place, unit in enumerate(case.units):
             if (value := getattr(unit, key)) == nothing:
                 continue
@@ -138,6 +145,7 @@ def _travel_rules(case: Case) -> Iterator[_Rule]:
 
 
 def _without(case: Case, rules: list[_Rule]) -> Case:
+    """The case with some rules lifted. Relief and jobs go too, since they never forbid a plan."""
     limits = case.limits.model_copy(update={"relieve": False})
     stations, units = list(case.stations), list(case.units)
     for owner, place, key, lifted, _ in rules:

@@ -139,6 +139,7 @@ def _taken_over(battery: Battery, fleet_state: FleetState, unit: int) -> Battery
 
 
 def jobs_of(case: Case, fixed: FixedDecisions) -> Jobs:
+    """The jobs, with no demand before a takeover."""
     demand_kw = np.array([job.demand_kw for job in case.jobs], dtype=float)
     demand_kw = demand_kw.reshape(len(case.jobs), case.timeline.steps)
     demand_kw[:, : fixed.first_step] = 0.0
@@ -150,6 +151,7 @@ def jobs_of(case: Case, fixed: FixedDecisions) -> Jobs:
 
 
 def bays_of(case: Case, fixed: FixedDecisions) -> np.ndarray:
+    """[K, N]: how many units may be connected. History before a takeover is not judged."""
     bays = [station.bays or math.inf for station in case.stations]
     by_step = np.tile(np.array(bays, dtype=float), (case.timeline.steps, 1))
     by_step[: fixed.first_step] = math.inf

@@ -38,7 +38,7 @@ class PeakFitter:
         return Peak(case.peak_charge_per_kw, so_far_kw, draw)
 
     def _source_kw(self, injections: np.ndarray) -> np.ndarray:
-        """Through the whole day as the audit will run it, with its past and its controls."""
+        """[K]: the draw in AC as the audit will find it, with the day's past and its controls."""
         day, state = injections.copy(), self._fixed.fleet_state
         if state is not None:
             past = np.hstack(state.past.injections(len(self._case.stations)))
@@ -47,7 +47,7 @@ class PeakFitter:
         return self._flow.under(p_kw, q_kvar).solve(np.arange(len(day)), p_kw, q_kvar).source_kw
 
     def _demand_slope(self, step: int) -> np.ndarray:
-        """Loads that follow the voltage take a little more as the fleet raises it."""
+        """[2N]: the kW that loads take more per kW or kvar fed in, as that raises the voltage."""
         nudge_kw = _NUDGE * max(unit.power_kw for unit in self._case.units)
         up = nudge_kw * np.eye(2 * len(self._case.stations))
         nudges = np.vstack([up, -up])

@@ -20,6 +20,7 @@ from gridhaul.optimiser.problem import Problem
 from gridhaul.optimiser.search.routes import first_schedule
 from gridhaul.optimiser.stop import Stop
 from gridhaul.output import Plan
+from gridhaul.planner.fit import Fitter
 from gridhaul.planner.formulate import FixedDecisions
 from gridhaul.planner.methods.auto import search_and_verify
 from gridhaul.planner.options import Options, check_model_size, check_no_outages, relative_gap
@@ -86,11 +87,10 @@ def build_model(scenario: Scenario) -> Model:
         >>> trips_of_u1 = model.pyomo.trip["U1", :, :, :]
         >>> model.pyomo.short_shift = pyo.Constraint(expr=sum(trips_of_u1) <= 2)
     """
-
     case = prepare(scenario)
     warn_notes(case.notes)
     check_no_outages(case, "The MILP of `build_model`")
-    fitter = Trials(case, FixedDecisions()).fitter
+    fitter = Fitter(case, FixedDecisions())
     check_model_size(fitter.batteries)
     problem = fitter.fit()
     check_feasible(problem)
@@ -135,7 +135,6 @@ def solve_model(
         >>> "U1" in plan.trips["unit"].tolist()
         False
     """
-
     if not isinstance(model, Model):
         raise InputError("Pass solve_model the whole of what build_model gave, not its `.pyomo`.")
     if not model._flow.has_own_objective():

@@ -42,7 +42,7 @@ def action_costs(
     prices: ShadowPrices,
     paid: np.ndarray | None = None,
 ) -> ActionCosts:
-    """`paid` [step, station, action] is what islands pay besides."""
+    """A unit's costs at some prices, less what islands have `paid` [step, station, action]."""
     on_feeder, q_kvar = _on_feeder(lattice, prices)
     if paid is not None:
         on_feeder -= paid
@@ -57,7 +57,7 @@ def with_own_costs(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each action's cost with wear, on the feeder or on a job that pays better, and that job."""
     cost, job = on_feeder.copy(), np.full(on_feeder.shape, NO_JOB, np.int32)
-    # A demand is rounded up to the next action.
+    # A job's demand is rounded up to the next action, so that the cost is never too high.
     one_less_kw = np.append(-np.inf, lattice.p_kw[:-1])
     for index, i in enumerate(problem.jobs.station):
         wanted = (lattice.p_kw > 0) & (one_less_kw < problem.jobs.demand_kw[index, :, None])

@@ -7,13 +7,13 @@ import numpy as np
 
 from gridhaul.common.jit import kernel
 from gridhaul.optimiser.bound.couplings import BAY, Couplings, Point
-from gridhaul.optimiser.objective import Usage, add_day, marginal_costs
+from gridhaul.optimiser.objective import marginal_costs
 from gridhaul.optimiser.unit_schedule import UnitSchedule
 
 _PATIENCE = 15  # rounds for which a day without weight, or a coupling without price, is kept
 _NEWTON_STEPS = 4
 _MOST_SWEEPS = 300
-_MOST_USES = 1_000_000  # in memory at one time
+_MOST_USES = 1_000_000  # days' uses of couplings that are held in memory at one time
 
 
 class Proposal(NamedTuple):
@@ -33,7 +33,9 @@ class Blend:
         self._days = UnitSchedule(*(np.empty((part.size, 0), part.dtype) for part in days[0]))
         self._group, self._unused_for = np.empty((2, 0), dtype=np.int64)
         self._cost, self._weight = np.empty((2, 0))
-        self._overlap = np.empty((0, 0))  # x H y, for the injections x and y of two days
+        # x H y, for the injections x and y of each two days and the hessian H of the feeder's cost
+        self._overlap = np.empty((0, 0))
+        # The rounds for which each coupling has had no price. Only the recent ones are watched.
         self._slack_for = np.full(couplings.most.size, _PATIENCE)
         self._sizes = np.array([len(group.units) for group in couplings.groups])
         units = [unit for group in couplings.groups for unit in group.units]
@@ -49,7 +51,7 @@ class Blend:
         self._extend([*chain(*others), *days], np.append(of_others, groups))
 
     def _extend(self, days: list[UnitSchedule], groups: np.ndarray) -> None:
-        problem, kept = self._problem, self._unused_for < _PATIENCE
+        gradient, kept = self._problem.grid.gradient, self._unused_for < _PATIENCE
         parts = zip(self._take(np.flatnonzero(kept)), *days, strict=True)
         self._days = UnitSchedule(*(np.ascontiguousarray(np.column_stack(part)) for part in parts))
         self._group = np.append(self._group[kept], groups)
@@ -58,15 +60,11 @@ class Blend:
         self._cost = np.append(self._cost[kept], np.zeros(len(days)))
         self._overlap = np.pad(self._overlap[np.ix_(kept, kept)], (0, len(days)))
         for index, (group, day) in enumerate(zip(groups, days, strict=True), start=kept.sum()):
-            alone = Usage.nothing(problem)
-            add_day(alone, self._couplings.groups[group].battery, day, problem.step_hours, 1.0)
-            served = problem.jobs.value_per_kwh @ alone.served_kw.sum(axis=1) * problem.step_hours
-            on_grid = np.vdot(problem.grid.gradient, alone.injection)
-            self._cost[index] = alone.own[0] + on_grid - served
-            self._overlap[index] = self._overlap[:, index] = self._overlap_with(alone.injection)
+            self._cost[index], injection = self._couplings.day_cost(group, day, gradient)
+            self._overlap[index] = self._overlap[:, index] = self._overlap_with(injection)
 
     def spread(self) -> float:
-        """x H x, for the change x from the blend to the days that were added last."""
+        """How far the newest days lie from the blend: x H x, for the change x of injection."""
         change = -self._weight
         change[-self._sizes.size :] += self._sizes
         return float(change @ self._overlap @ change)
@@ -83,12 +81,11 @@ class Blend:
         return np.concatenate(uses) - couplings.most
 
     def watch(self) -> None:
-        """Mind the bays and jobs that the blend overuses, and each step's worst limit and cut."""
+        """Watch the bays and jobs that it overuses, and each step's worst limit and cut."""
         table, excess = self._couplings.table, self.excess()
         past = np.flatnonzero(excess > 0)
         past = past[np.argsort(-(excess[past] ** 2) * self._couplings.stiffness[past])]
-        family = table.kind[past] * self._problem.steps + table.step[past]
-        self._slack_for[past[np.unique(family, return_index=True)[1]]] = 0
+        self._slack_for[self._couplings.first_in_each_step(past)] = 0
         self._slack_for[past[table.kind[past] >= BAY]] = 0
 
     def reweigh(self, centre: Point, reach: float, firmness: float) -> Proposal:

@@ -7,7 +7,7 @@ So let y be that unit's use of a limit `y + sum(z) <= b`, and z the others'. For
 
     max(y - t, 0) <= sum(max(s - z, 0))
 
-and such a blend does not.
+and such a blend does not. The strongest unit is said to *lead*.
 """
 
 from typing import NamedTuple
@@ -16,7 +16,7 @@ import numpy as np
 
 from gridhaul.common.jit import kernel
 from gridhaul.optimiser.bound.action_costs import ShadowPrices
-from gridhaul.optimiser.objective import marginal_costs
+from gridhaul.optimiser.objective import Usage, add_day, marginal_costs
 from gridhaul.optimiser.problem import Battery, Problem
 from gridhaul.optimiser.unit_schedule import UnitSchedule
 
@@ -51,7 +51,7 @@ class _Table(NamedTuple):
 
 
 class Couplings:
-    """The couplings of a problem."""
+    """The couplings of a problem, and the groups of its units."""
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
@@ -76,7 +76,8 @@ class Couplings:
         self.job_value = np.zeros(kind.size)  # per kW
         self.job_value[kind == JOB] = jobs.value_per_kwh[job] * problem.step_hours
 
-        # The stiffness of each multiplier is a typical price over a typical amount.
+        # Stiffness is how fast a multiplier rises with its coupling's excess. It is set to a
+        # typical price over a typical amount, so that all kinds move at a like pace.
         fleet_kw = sum(battery.power_kw for battery in problem.batteries)
         per_kw = (problem.grid_stake / problem.steps + 1e-9) / fleet_kw
         steepest = np.maximum(rows.coefficients.max(axis=1), -rows.coefficients.min(axis=1))
@@ -88,6 +89,23 @@ class Couplings:
         """Each day's use of some couplings, [coupling, day]. `days` is indexed [step, day]."""
         coefficients = self.problem.rows.coefficients
         return _uses(self.table, coefficients, which, days, self._leads[group], self._share[group])
+
+    def day_cost(
+        self, group: int, day: UnitSchedule, slope: np.ndarray
+    ) -> tuple[float, np.ndarray]:
+        """What a day of one unit costs where the feeder's cost has this slope, and its injection.
+
+        That counts its trips and wear, less the value of the jobs that it serves.
+        """
+        problem, alone = self.problem, Usage.nothing(self.problem)
+        add_day(alone, self.groups[group].battery, day, problem.step_hours, 1.0)
+        served = problem.jobs.value_per_kwh @ alone.served_kw.sum(axis=1) * problem.step_hours
+        return alone.own[0] + np.vdot(slope, alone.injection) - served, alone.injection
+
+    def first_in_each_step(self, which: np.ndarray) -> np.ndarray:
+        """Of some couplings, the first of each kind in each step."""
+        kind_and_step = self.table.kind[which] * self.problem.steps + self.table.step[which]
+        return which[np.unique(kind_and_step, return_index=True)[1]]
 
     def shared_part(self, point: Point) -> float:
         """The part of the bound at a point that no unit has a say in."""

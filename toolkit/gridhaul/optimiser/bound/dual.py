@@ -31,7 +31,9 @@ _MOST_ROUNDS = 300
 # As shares of the cost: a gap too small to work on, the gain that makes a round worth its time,
 # and a promise that is worth waiting for.
 _CLOSE_ENOUGH, _WORTH_A_ROUND, _WORTH_WAITING = 1e-3, 1e-4, 1e-2
-_FOLLOW = 0.3  # Prices swing from round to round, so the centre goes only part of the way to them.
+# The *centre* is the point near which the next is sought. Prices swing from round to round, so it
+# goes only this share of the way to each new point.
+_FOLLOW = 0.3
 
 
 class Ascent(NamedTuple):
@@ -55,8 +57,9 @@ def with_relief_reached(problem: Problem, schedule: Schedule) -> Problem:
 
 
 def ascend(problem: Problem, schedule: Schedule, stop: Stop, effort: int = 1) -> Ascent:
-    """The bound for a problem whose rows are all rules, starting from a schedule's own prices.
+    """Climb from a schedule's own prices to those that give the highest bound.
 
+    Every row of the problem is taken for a rule, even one of relief.
     More `effort` makes the lattices that many times finer, and the search more patient.
     """
     couplings = Couplings(problem)
@@ -89,6 +92,7 @@ def _seek_prices(pricer: Pricer, schedule: Schedule, effort: int) -> tuple[float
         if len(best) % 2:
             blend.watch()
         # A fleet with power to spare answers a small change of price with a huge one of power.
+        # So the further the answer lies from the blend, the less the tangent is allowed to move.
         reach = min(20 * (cost - best[-1]) / max(blend.spread(), 1e-30), 0.5)
         point, promise, gain = blend.reweigh(centre, reach, firmness)
         answer = pricer.evaluate(point)

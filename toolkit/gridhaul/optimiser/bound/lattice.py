@@ -8,7 +8,8 @@ import numpy as np
 from gridhaul.optimiser.problem import Battery, Problem
 
 _MOST_LEVELS = 2000
-_JOBS_OVER_RATINGS = 3  # A kW more for a job is worth far more than one for the feeder.
+# How much worse it is to round up a job's demand than a rating, since a job's kW is worth more.
+_JOBS_OVER_RATINGS = 3
 _COMMON_DEMANDS = 8
 
 
@@ -18,7 +19,7 @@ class Lattice(NamedTuple):
     level_kwh: float
     stored_kwh: np.ndarray  # [level]
     outside_end_kwh: np.ndarray  # [level], how far it is from an allowed final charge
-    drop: np.ndarray  # [action], in levels, rising by one from full charge to full discharge
+    drop: np.ndarray  # [action], the levels that it uses: from full charging to full discharging
     p_kw: np.ndarray  # [action]
     room_kvar: np.ndarray  # [action]; the line through these is never under the unit's rule
 

@@ -14,7 +14,7 @@ from gridhaul.optimiser.stop import Stop
 from gridhaul.optimiser.unit_schedule import UnitSchedule
 
 # Work is counted, not timed, so that every machine gives the same bound. 1e9 is about a second.
-_WORK_PAST_THE_STOP = 3e8  # With less, the bound says little.
+_WORK_PAST_THE_STOP = 3e8  # This much is done even if time is up. Less gives a useless bound.
 _FEWEST_LEVELS = 3
 _DISTRICT_STATIONS = 12
 _DISTRICTS_WORTH_IT = 3  # Fewer than this many cost about as much as all stations together.
@@ -22,12 +22,16 @@ _UNITS_PER_DISTRICT = 4
 
 
 class Answer(NamedTuple):
+    """What the units do at the prices of a point, and the bound that this gives."""
+
     bound: float
     days: list[UnitSchedule]  # one for each group; fewer if the stop cut in
     local_days: list[list[UnitSchedule]]  # for each group, its best in some districts
 
 
 class Pricer:
+    """Solves the subproblems of all the groups side by side, and counts the work."""
+
     def __init__(self, couplings: Couplings, pool: Executor, stop: Stop) -> None:
         self.couplings, self._pool, self._stop = couplings, pool, stop
         self.work_done = self._round_work = 0.0
@@ -101,6 +105,6 @@ class Pricer:
 
 
 def subproblem_work(problem: Problem, group: Group, lattice: Lattice) -> float:
-    """That of one subproblem: in each step and place, every action and trip from every level."""
+    """The work of a subproblem, which tries every action and trip from every place and level."""
     levels, places = lattice.stored_kwh.size, group.battery.allowed.sum()
     return float(places * (lattice.drop.size / 3 + problem.station_count) * (levels + 20))

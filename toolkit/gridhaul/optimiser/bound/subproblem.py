@@ -39,7 +39,7 @@ def day_if_any(battery: Battery, lattice: Lattice, actions: ActionCosts) -> Unit
 def unit_floor(
     battery: Battery, lattice: Lattice, costs: np.ndarray
 ) -> tuple[float, np.ndarray, np.ndarray]:
-    """The floor, the cost of ending at each level, and that to go by [step, station, level]."""
+    """The floor, the cost of ending at each level, and the cost to go [step, station, level]."""
     # Missing the final charge is priced rather than forbidden, dearly enough not to pay.
     with np.errstate(invalid="ignore"):
         per_level = np.abs(np.diff(costs))
@@ -132,7 +132,7 @@ def _follow(
     k = battery.first_step
     level = round((battery.start_kwh - lattice.stored_kwh[0]) / lattice.level_kwh)
     i = int(to_go[k, :, level].argmin())
-    owed = 0.0
+    owed = 0.0  # the part of a level that earlier trips have used, and rounding has not yet taken
     while k < steps:
         _after_step(battery, lattice, at_end, to_go, k, i, after)
         best, action = np.inf, 0

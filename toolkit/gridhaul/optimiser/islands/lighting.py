@@ -14,10 +14,10 @@ from gridhaul.optimiser.stop import Stop
 from gridhaul.optimiser.unit_schedule import split_by_unit
 from gridhaul.schedule import IslandDispatch, Schedule
 
-MOST_DARKENINGS = 8
+MOST_DARKENINGS = 8  # times that cells are given up as dark, and the power is set again
 _TRACE_KW = 0.1  # enough for a source to count as running
 _NOISE = 1e-6  # of a share
-_NEXT_TO_FREE = 2e-3  # a loss at no load, as a share of the demand
+_NEXT_TO_FREE = 2e-3  # A loss at no load under this share of the demand is no reason to stay dark.
 _TYPICAL_BEND = 0.01  # of the program's unit of power. It only scales the cones.
 
 
@@ -36,6 +36,7 @@ def meant_lit(problem: Problem, schedule: Schedule) -> np.ndarray:
 def _lit_by(
     islands: Islands, schedule: Schedule, given_kw: np.ndarray, standby: np.ndarray
 ) -> np.ndarray:
+    """[cell]: lit as the schedule says, or else wherever that pays or costs next to nothing."""
     plates = islands.plates
     if schedule.islands is not None:
         return np.concatenate([[], *(each[:, LIT] for each in islands.points(schedule))]) > 0
@@ -44,7 +45,7 @@ def _lit_by(
 
 
 def still_lit(islands: Islands, schedule: Schedule, level: np.ndarray) -> np.ndarray:
-    """[cell]: those that a solution could light in full, and in which it has any use for that."""
+    """[cell]: those that a solution lights in full, and in which it serves load or charges."""
     served_kva = [
         (points[:, island.shares] * abs(island.demand_kva)).sum(axis=1)
         for island, points in zip(islands.members, islands.points(schedule), strict=True)
@@ -59,7 +60,9 @@ def unaided_dispatch(islands: Islands, earlier: Schedule) -> IslandDispatch | No
     """The best that backup generators do with no unit, in the cells that an `earlier` try lit."""
     steps, stations = islands.plates.cell.shape
     lit = _lit_by(islands, earlier, np.zeros((steps, stations)), np.zeros((steps, stations, 2)))
-    if earlier.islands is None:  # Run gently, one may take more kvar than a plate gives it.
+    if earlier.islands is None:
+        # A plate has a generator's room for kvar at full kW. At less kW it can take more, so
+        # islands with kvar to spare are worth a try too.
         lit |= islands.shedding & (islands.plates.idle_kvar < 0)
     lit &= islands.plates.backup_kw.any(axis=1)
     for _ in range(MOST_DARKENINGS):
@@ -76,7 +79,11 @@ def unaided_dispatch(islands: Islands, earlier: Schedule) -> IslandDispatch | No
 
 
 def idle_feeding(islands: Islands, schedule: Schedule, otherwise: np.ndarray) -> np.ndarray:
-    """[unit, step]: an idle unit feeds an island that has no surplus, and charges before it."""
+    """[unit, step]: whether an idle unit should be free to give power, rather than to take it.
+
+    It gives in an island that is short of power, and takes in one with a surplus or on its way to
+    any island. After its last island, `otherwise` decides.
+    """
     plates, cell = islands.plates, islands.cells_of(schedule)
     is_short = np.append(plates.free_kw <= plates.tier_kw.sum(axis=1), False)
     island_ahead = np.cumsum(cell[:, ::-1] != NO_CELL, axis=1)[:, ::-1] > 0
@@ -86,8 +93,8 @@ def idle_feeding(islands: Islands, schedule: Schedule, otherwise: np.ndarray) ->
 class Lighting:
     """The cells that are meant to be lit, in a program.
 
-    Being lit is a share with a reward, so that a cell that cannot be lit shows itself, and does not
-    leave the whole day without a solution.
+    Being lit is a variable from 0 to 1, its *level*, with a reward that outweighs any cost. A cell
+    that cannot be lit then ends under 1, and does not leave the whole day without a solution.
     """
 
     def __init__(
@@ -124,6 +131,7 @@ class Lighting:
         return with_dispatch(self._islands, schedule, [cells.points(x) for cells in self._cells])
 
     def _add_balance(self, cells: Cells) -> None:
+        """Balance the kvar, and the kW with the further loss `lost` that the bend gives."""
         program, fit, count = self._program, cells.island.fit, len(cells.places)
         lack = fit.lack_kva[cells.places] / program.unit_kw
         program.equal.add(np.zeros(count), cells.term(lack.imag))
@@ -164,10 +172,8 @@ class Lighting:
                 ratings[cell] = 0.0, generators.kw[number], generators.kva[number]
         formed = np.flatnonzero(ratings[:, 2])
         rows, added = np.arange(formed.size), added_kva[formed] / program.unit_kw
-        (given, taken, kvar), (least, most, kva) = (
-            own[formed].T,
-            ratings[formed].T / program.unit_kw,
-        )
+        given, taken, kvar = own[formed].T
+        least, most, kva = ratings[formed].T / program.unit_kw
         kw = [cells.term(added.real, formed), (rows, given, 1.0), (rows, taken, -1.0)]
         program.at_most.add(most, *kw)
         program.at_most.add(-least, *((row, column, -value) for row, column, value in kw))

@@ -15,9 +15,9 @@ import numpy as np
 from gridhaul.optimiser.islands.plates import NO_CELL, Plates
 from gridhaul.schedule import IslandDispatch, Schedule
 
-LIT = 0  # the entry
+LIT = 0  # the entry of a point that says whether its cell is lit
 NO_FORMER = -1
-_NOISE = 0.11  # of a kW, a kvar or a tolerance
+_NOISE = 0.11  # A misfit of up to this many kVA or tolerances counts as none.
 
 
 class Generators(NamedTuple):
@@ -31,19 +31,23 @@ class Generators(NamedTuple):
 
 
 class IslandFit(NamedTuple):
-    """An island's power flow, fitted round one point in each of its steps."""
+    """An island's power flow, fitted round one point in each of its steps.
 
-    lack_kva: np.ndarray  # [step, entry], complex: a point balances if this times it is 0
-    bend: np.ndarray  # [step, row, entry]: half the square of this times a point is lost besides
+    At a point x, the island lacks `lack_kva @ x` and a further `|bend @ x|^2 / 2` kW of loss, and
+    balances if that comes to 0. It keeps its voltage and loading limits if `limits @ x <= 0`.
+    """
+
+    lack_kva: np.ndarray  # [step, entry], complex
+    bend: np.ndarray  # [step, row, entry]
     limit_step: np.ndarray  # [row], a place among the island's steps
-    limits: np.ndarray  # [row, entry], in tolerances: this times a point may not pass 0
-    margin_kva: np.ndarray  # [margin, step, entry]: what the former must then be able to add
+    limits: np.ndarray  # [row, entry], in the audit's tolerances
+    margin_kva: np.ndarray  # [margin, step, entry]: what the former must add if forecasts are off
     former_unit: np.ndarray  # [step], or NO_FORMER
     former_generator: np.ndarray  # [step], a place among the island's generators, or NO_FORMER
 
     @classmethod
     def rough(cls, lack_kva: np.ndarray, servable: np.ndarray) -> "IslandFit":
-        """A balance, and in place of the limits, the most of each block [step, block]."""
+        """A fit with no bend, whose only limits cap each share at `servable` [step, block]."""
         steps, entries = lack_kva.shape
         step, block = np.nonzero(servable < 1 - 1e-6)
         limits = np.zeros((step.size, entries))
@@ -66,11 +70,11 @@ class Island:
     value: np.ndarray  # [step, block], of serving it whole
     output_kva: np.ndarray  # [step, generator], all that a variable one could give
     servable: np.ndarray  # [step, block]: about the share that the limits let it have
-    floor_kva: np.ndarray  # [step, entry]: as a fit's `lack_kva`, but no flow could need less
-    rough: IslandFit  # whoever forms it, and whatever it serves
-    fit: IslandFit
+    floor_kva: np.ndarray  # [step, entry]: a `lack_kva` that is never too high, for the bound
+    rough: IslandFit  # about right, whichever source forms it and whatever it serves
+    fit: IslandFit  # exact at the schedule that it was last fitted to
     reach_kw: np.ndarray  # [step, source]: about the most that one alone can feed within limits
-    has_one_former: bool  # whoever is there, it is formed at one bus, so that a fit holds for all
+    has_one_former: bool  # It is always formed at the same bus, so `fit` holds for any routes.
 
     @property
     def shares(self) -> slice:
@@ -85,7 +89,7 @@ class Island:
         return slice(self.kw.stop, None)
 
     def points(self, dispatch: IslandDispatch, injection: np.ndarray) -> np.ndarray:
-        """[step, entry], in which a cell is lit if it has any power."""
+        """[step, entry]: its points in a schedule. A cell counts as lit if it has any power."""
         _, first_loads = np.unique(self.block, return_index=True)
         parts = [dispatch.served_share[np.ix_(self.loads[first_loads], self.steps)].T]
         by_generator = (dispatch.generator_kw, dispatch.generator_kvar)
@@ -106,11 +110,11 @@ class Islands:
     all_dark: float  # the cost of serving no load, also in islands that nothing can light
     shedding: bool
     plates: Plates  # its cells are the members' steps, one member after another
-    damping: float = 0.0  # the price of a kWh of `bend`, over and above the energy itself
+    damping: float = 0.0  # a price per kWh of the bend's loss, which keeps power near the fit
 
     @cached_property
     def rough(self) -> "Islands":
-        """As a search over routes needs them: a fit holds only while the same sources form."""
+        """With the rough fits, for the search. The exact ones fail once another source forms."""
         members = tuple(replace(each, fit=each.rough) for each in self.members)
         return replace(self, members=members, damping=0.0)
 
@@ -125,6 +129,7 @@ class Islands:
         return np.cumsum([0, *(len(each.steps) for each in self.members)])
 
     def by_member(self, by_cell: np.ndarray) -> list[np.ndarray]:
+        """Cut an array [cell] into one for each member."""
         return np.split(by_cell, self.first_cell[1:])[:-1]
 
     def cells_of(self, schedule: Schedule) -> np.ndarray:

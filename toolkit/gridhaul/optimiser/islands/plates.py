@@ -17,22 +17,23 @@ NO_CELL = -1
 # the kvar that they stand ready to give.
 GIVEN_KW, RATED_KW, ROOM_KVAR = range(3)
 _ROUNDING_KW = 1e-4
-_HALVINGS = 18
-_NEAR_RATING = (0.4, 0.6, 0.8, 0.9, 0.97)  # Here the room for kvar falls, ever faster.
-MOST_POINTS = 28
+_HALVINGS = 18  # in the search for a price of fuel
+# Shares of a unit's kVA at which its curve gets a point, since its room for kvar falls ever faster.
+_NEAR_RATING = (0.4, 0.6, 0.8, 0.9, 0.97)
+MOST_POINTS = 28  # on a curve
 
 
 class Plates(NamedTuple):
-    """Prices are for a kW that lasts one step."""
+    """All the cells as copper plates. Prices are for a kW that lasts one step."""
 
     step_hours: float
     shedding: bool
     load_margin: float
     dearest: float  # more than any kW is worth
     cell: np.ndarray  # [K, N], or NO_CELL
-    reach_kw: np.ndarray  # [K, N]
-    idle_kw: np.ndarray  # [cell], what it takes to be lit
-    idle_kvar: np.ndarray
+    reach_kw: np.ndarray  # [K, N], about the most that a station can feed within the limits
+    idle_kw: np.ndarray  # [cell], what it takes when it is lit and serves no load
+    idle_kvar: np.ndarray  # negative where cables and capacitors give kvar
     free_kw: np.ndarray  # [cell], of variable generators
     firm_kw: np.ndarray  # [cell], as much of that as the margins count on
     tier_kw: np.ndarray  # [cell, tier], loss included
@@ -42,7 +43,7 @@ class Plates(NamedTuple):
     backup_kvar: np.ndarray
     backup_price: np.ndarray  # [backup]
     fuel: np.ndarray  # [backup], in kW for one step
-    pools: np.ndarray  # [pool, backup], those whose fuel is priced together
+    pools: np.ndarray  # [pool, backup], True for the generators whose fuel is priced together
 
 
 class Curves(NamedTuple):
@@ -70,7 +71,9 @@ def as_if_helped(plates: Plates) -> Plates:
 
 @kernel
 def plate_costs(plates: Plates, given_kw: np.ndarray, standby: np.ndarray) -> np.ndarray:
-    """[cell]: each one's cost, counted from dark, and last what the prices of fuel have added.
+    """[cell + 1]: what each cell costs beyond leaving it dark, so negative where it is lit.
+
+    Scarce fuel is charged at a raised price. The last entry takes that surcharge off again.
 
     `given_kw` is indexed [K, N], and `standby` [K, N, rated kW and room for kvar].
     """
@@ -135,6 +138,7 @@ def curve_cost(curves: Curves, n: int, p_kw: float) -> float:
 
 @kernel
 def _by_cell(plates: Plates, given_kw: np.ndarray, standby: np.ndarray) -> np.ndarray:
+    """[cell, GIVEN_KW or RATED_KW or ROOM_KVAR]: the sums over each cell's stations."""
     fed = np.zeros((plates.idle_kw.size, 3))
     for k in range(plates.cell.shape[0]):
         for i in range(plates.cell.shape[1]):
@@ -157,7 +161,11 @@ def _cost(
     order: np.ndarray,
     used: np.ndarray,
 ) -> float:
-    """The least cost of a cell in which the units give `kw`. It adds the fuel to `used`."""
+    """The least cost of a cell in which the units give `kw`, lit or dark.
+
+    The backup generators cost `price`, and start in `order`. What they burn is added to `used`.
+    """
+    # A dark cell costs nothing, unless a unit is meant to charge from it.
     dark = plates.dearest * max(-kw - _ROUNDING_KW, 0.0)
     backup_kw = _row_sum(plates.backup_kw, cell)
     backup_kvar = _row_sum(plates.backup_kvar, cell)
@@ -169,7 +177,8 @@ def _cost(
     most_kw = (rated_kw + backup_kw + plates.firm_kw[cell]) / (1 + plates.load_margin)
     room_kvar = max(room_kvar - plates.idle_kvar[cell], 0.0) / (1 + plates.load_margin)
 
-    # First comes what must be fed, and then each tier, for as long as it is worth its fuel.
+    # Tier -1 is what must be fed: the loss at no load, and units that charge. Then each tier is
+    # served from what is spare, and from the next generator for as long as it is worth the fuel.
     spare_kw = kw + plates.free_kw[cell] - plates.idle_kw[cell] + _ROUNDING_KW
     cost, running, burnt_kw, all_burnt_kw = 0.0, 0, 0.0, 0.0
     for tier in range(-1, plates.tier_kw.shape[1]):
@@ -218,6 +227,7 @@ def _fuel_prices(plates: Plates, fed: np.ndarray) -> tuple[np.ndarray, np.ndarra
     used, cells = np.zeros(price.size), np.empty(len(fed), np.int64)
     _rank(price, order)
     for pool in plates.pools:
+        # List the cells in which the pool can run, and bisect on the least price of its fuel.
         count = 0
         for cell in range(len(fed)):
             cells[count], kw = cell, 0.0
@@ -264,7 +274,11 @@ def _bends(
     kva: float,
     points: np.ndarray,
 ) -> int:
-    """Fill in the powers at which a unit's curve bends, and count them."""
+    """Fill in the powers at which a unit's curve bends, and count them.
+
+    It bends wherever the unit's next kW goes to something else: to another tier, or to stand in
+    for another generator. `p_kw` walks through those from the dearest use to the cheapest.
+    """
     p_kw = plates.idle_kw[cell] - plates.free_kw[cell] - others_kw
     demand_kw = demand_kvar = 0.0
     for tier in range(plates.tier_kw.shape[1]):

@@ -1,4 +1,4 @@
-"""The rules of the islands in a program, whichever way that program says what the units do."""
+"""The islands' loads and generators in a program. The power program and the bound share this."""
 
 from typing import NamedTuple
 
@@ -16,10 +16,10 @@ class Cells(NamedTuple):
     island: Island
     places: np.ndarray  # among the island's steps
     columns: np.ndarray  # [cell, entry]
-    unit: np.ndarray  # [entry], what 1 of its variable stands for
+    unit: np.ndarray  # [entry]: the program's unit of power for a kW or a kvar, and otherwise 1
 
     def term(self, coefficients: np.ndarray, cell: np.ndarray | slice = slice(None)) -> tuple:
-        """A row for each of `coefficients` [row, entry], on the point of its `cell`."""
+        """The term `coefficients @ point` for `Rows.add`, with each row on its `cell`."""
         return np.arange(len(coefficients))[:, None], self.columns[cell], coefficients * self.unit
 
     def points(self, x: np.ndarray) -> np.ndarray:
@@ -40,8 +40,8 @@ def add_cells(
     """Add the loads and the generators with their costs and ratings, but no power flow.
 
     `lit` [cell] has the columns that say whether each is, and NO_COLUMN for one that stays dark.
-    `injection` [K, 2N] has those of the fleet's power. `loosely` leaves it to the caller to keep
-    loads that may be shed off while their cell is dark, which takes fewer rows for many at a time.
+    `injection` [K, 2N] has those of the fleet's power. `loosely` leaves out the rows that keep
+    each sheddable load off in a dark cell, for a caller that does so with one row for many loads.
     """
     members = zip(islands.members, islands.by_member(lit), strict=True)
     added = [_add_island(program, islands, *member, injection, loosely) for member in members]

@@ -6,7 +6,7 @@ from gridhaul.optimiser.islands.model import LIT, Generators, Island
 from gridhaul.optimiser.islands.plates import NO_CELL, Plates
 
 _ALIKE = 1.15  # Values that are nearer than this ratio may share a tier.
-_KVAR_PER_KW = (0.6, 1.2)  # Loads on either side of these do not, since kvar may run out first.
+_KVAR_PER_KW = (0.6, 1.2)  # Tiers are also divided here, since kvar may run out before kW does.
 
 
 def plates_of(
@@ -45,24 +45,24 @@ def plates_of(
     backup_price = generators.cost_per_kwh[:backups] * step_hours
     fuel = generators.fuel_kwh[:backups] / step_hours
     return Plates(
-        step_hours,
-        shedding,
-        float(margins[0]),
-        2 * max(tier_price.max(initial=1e-3), backup_price.max(initial=0.0)),
-        cell,
-        reach_kw,
-        idle_kw,
-        idle_kvar,
-        free_kw,
-        free_kw * (1 - margins[1]),
-        tier_kw,
-        tier_kvar,
-        tier_price,
-        backup_kw,
-        backup_kvar,
-        backup_price,
-        fuel,
-        _pools(backup_kw, fuel),
+        step_hours=step_hours,
+        shedding=shedding,
+        load_margin=float(margins[0]),
+        dearest=2 * max(tier_price.max(initial=1e-3), backup_price.max(initial=0.0)),
+        cell=cell,
+        reach_kw=reach_kw,
+        idle_kw=idle_kw,
+        idle_kvar=idle_kvar,
+        free_kw=free_kw,
+        firm_kw=free_kw * (1 - margins[1]),
+        tier_kw=tier_kw,
+        tier_kvar=tier_kvar,
+        tier_price=tier_price,
+        backup_kw=backup_kw,
+        backup_kvar=backup_kvar,
+        backup_price=backup_price,
+        fuel=fuel,
+        pools=_pools(backup_kw, fuel),
     )
 
 
@@ -77,7 +77,7 @@ def _like_blocks(island: Island) -> np.ndarray:
 
 
 def _tiers(island: Island) -> np.ndarray:
-    """[kW or kvar or price, step, tier]."""
+    """[3, step, tier]: each tier's kW, its kvar and its price."""
     needed_kva = island.rough.lack_kva[:, island.shares] * island.servable
     value, merged = island.value * island.servable, _like_blocks(island)
     kw = needed_kva.real.clip(0) @ merged

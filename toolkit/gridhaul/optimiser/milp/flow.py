@@ -122,7 +122,11 @@ def build_flow_model(problem: Problem) -> FlowModel:
 
 
 def _add_flow(model: ConcreteModel, problem: Problem) -> None:
-    """A unit starts at one station. Those that stay at a station are the same on either side."""
+    """A unit starts at one station, and comes and goes only by trips.
+
+    So at each station, being there and not leaving equals being there a step later and not having
+    just arrived.
+    """
     model.flow = ConstraintList()
     stations = problem.station_names
     for unit, battery in zip(problem.unit_names, problem.batteries, strict=True):

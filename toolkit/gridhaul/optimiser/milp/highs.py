@@ -21,7 +21,7 @@ from gridhaul.errors import InputError
 from gridhaul.optimiser.milp.request import Request, SolverError, SolverResult
 from gridhaul.optimiser.stop import Stop
 
-# A brief look at a MILP starts from a good plan, so HiGHS's own hunt for one would be wasted.
+# A solve with a node limit starts from a good plan, so HiGHS's own hunt for one would be wasted.
 _BRIEF_LOOK = {
     "mip_allow_restart": False,
     "mip_heuristic_effort": 0.0,
@@ -31,7 +31,7 @@ _BRIEF_LOOK = {
     "mip_heuristic_run_root_reduced_cost": False,
     "mip_pscost_minreliable": 0,
 }
-_PATIENCE_SECONDS = 1.0
+_PATIENCE_SECONDS = 1.0  # for HiGHS to notice that it is cancelled
 _Status = highspy.HighsModelStatus
 # Every variable is bounded, so a model that is unbounded or infeasible is the latter.
 _ANSWERS = (

@@ -7,6 +7,8 @@ from gridhaul.errors import NoPlanError
 
 @dataclass(frozen=True)
 class Request:
+    """How to solve a model. The time limit comes apart, as a `Stop`."""
+
     solver: str = "highs"
     gap: float = 0.0  # relative
     seed: int = 0

@@ -21,7 +21,9 @@ def shaving_to(
     own: np.ndarray,
     others: np.ndarray,
 ) -> Surroundings:
-    """`around` with a limit that gives way in each step, on what the unit draws beyond the level.
+    """`around` with one more limit in each step: keep the draw at the sources under `level_kw`.
+
+    The limit may be passed, at a price that rises with the excess as in `SoftPeak`.
 
     `own` is the unit's present injection and `others` the rest's. `now` is the peak with both.
     """
@@ -47,8 +49,8 @@ def try_levels(
 ) -> None:
     """Have a unit answer one level after another, until its answer bears the level out.
 
-    A unit shaves only to the level that it is shown, and each answer lowers that but a little.
-    Halving the range gets there in a few tries.
+    A unit shaves only to the level that it is shown, so following its answers would lower the level
+    by a little each time. Bisecting between `lowest_kw` and the level reached takes a few tries.
     """
     level_kw, low_kw, high_kw = first_kw, lowest_kw, np.inf
     for _ in range(_MOST_LEVELS):

@@ -34,7 +34,7 @@ class IslandFitter:
         self._last: tuple[Schedule, Islands] | None = None
 
     def fit(self, schedule: Schedule | None) -> Islands | None:
-        """Cells that the schedule leaves dark, or says nothing of, keep their outline.
+        """The islands, exact in the cells that a schedule lights and rough in the others.
 
         None if no island could be lit, which leaves a day like any other.
         """
@@ -65,6 +65,7 @@ class IslandFitter:
         return _FIRST_DAMPING * per_kwh
 
     def _fit_island(self, flow: SwitchedFlow, island: Island, every_lit: list[Lit]) -> IslandFit:
+        """The rough fit, with AC's rows in the steps of each former. `days` has one per scale."""
         steps, entries = island.rough.lack_kva.shape
         lack_kva, bends = island.rough.lack_kva.copy(), []
         limit_step, limits = [np.zeros(0, int)], [np.zeros((0, entries))]
@@ -104,7 +105,10 @@ class IslandFitter:
         return IslandFit(lack_kva, bend, *rules, margin_kva, former_unit, former_generator)
 
     def _scales(self, island: Island) -> list[np.ndarray]:
-        """What multiplies the constant and a flow's point: as forecast, and at each margin."""
+        """Factors [1 + a flow's entry] for the forecast, and for each day that margins add.
+
+        One such day has more load and less variable generation, and the other the reverse.
+        """
         load, generation = self._case.margins.load, self._case.margins.generation
         varies = ~self._storm.generators.is_backup[island.generators]
         varies = np.tile(np.pad(varies, (0, len(island.stations))), 2)
@@ -113,13 +117,16 @@ class IslandFitter:
 
 
 def _spread(island: Island) -> np.ndarray:
-    """[1 + a flow's entry, the optimiser's entry]: a block's share is that of each of its loads."""
+    """[1 + a flow's entry, the optimiser's entry]: turns the optimiser's point into a flow's.
+
+    A power flow has a share for each load, where the optimiser has one for each block.
+    """
     entries = np.arange(island.rough.lack_kva.shape[1])
     return np.eye(entries.size)[np.r_[0, 1 + island.block, entries[island.shares.stop :]]]
 
 
 def _kva_per_entry(island: Island) -> np.ndarray:
-    """[step, entry], without the one for lit."""
+    """[step, entry but the first]: the kVA that 1 of each entry stands for."""
     sources = np.ones((len(island.steps), 2 * island.reach_kw.shape[1]))
     return np.hstack([abs(island.demand_kva), sources])
 

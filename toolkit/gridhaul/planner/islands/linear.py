@@ -12,8 +12,8 @@ from gridhaul.feeder.storm.island_flow import IslandFlow, IslandSlopes, IslandSt
 _ALLOWED = 0.2  # of the audit's tolerance, as on the rest of the feeder
 _NEAR = 40.0  # tolerances from a limit, within which it may get a row
 _NEAREST = 8  # such limits in each step, besides those that have been passed before
-_BEND_RANK = 6
-_MOST_HALVINGS = 12
+_BEND_RANK = 6  # dense rows in a bend
+_MOST_HALVINGS = 12  # of a point at which the power flow has no solution
 
 
 class Linear(NamedTuple):
@@ -27,7 +27,7 @@ class Linear(NamedTuple):
         return _with_constant(self.slopes.at.lack_kva, self.slopes.lack_kva, self.points)
 
     def limit_rows(self, limits: PointLimits, watched: set[int]) -> tuple[np.ndarray, np.ndarray]:
-        """The flow of each limit that may matter, and its row, [row, 1 + entry].
+        """A row [1 + entry] for each limit that may matter, after the flow that each belongs to.
 
         The limit that is passed furthest in each flow joins those that are `watched` from now on.
         """
@@ -61,7 +61,7 @@ def linearised(flow: IslandFlow, steps: np.ndarray, points: np.ndarray) -> Linea
 
 
 def excess_of(state: IslandState, limits: PointLimits) -> np.ndarray:
-    """[flow, limit], in tolerances: each node's low voltage, its high one, and each loading."""
+    """[flow, limit]: tolerances past each least voltage, each highest one, and each rating."""
     parts = [
         (limits.voltage_min_pu - state.voltage_pu) / tolerances.VOLTAGE_PU,
         (state.voltage_pu - limits.voltage_max_pu) / tolerances.VOLTAGE_PU,
@@ -73,7 +73,8 @@ def excess_of(state: IslandState, limits: PointLimits) -> np.ndarray:
 def loss_bend(flow: IslandFlow, step: int, point: np.ndarray, moves: np.ndarray) -> np.ndarray:
     """Rows F for which the loss curves about as |F x|^2 / 2, with x kVA along each of `moves`.
 
-    A few dense rows have the trunk's part. The rest is one row for each move, which is sparse.
+    A few dense rows have the strongest directions, which are those of the branches that many loads
+    share. What is left becomes one row for each move, which keeps the program sparse.
     """
     count, nudge_kva = len(moves), 1.0
     linear = linearised(

@@ -19,18 +19,18 @@ from gridhaul.schedule import FleetState
 
 _MOST_BLOCKS = 36  # An island with more loads has neighbours of one value served alike.
 _DSS_EXPONENTS = (2, 4)  # the steepest that a load's kW and kvar are taken to follow its voltage
-_MOST_LOOKS = 4
+_MOST_LOOKS = 4  # times that a probe solves the island, and cuts its load to the limits
 _MOST_PROBED = 6  # steps of an island, from its lightest to its heaviest
 
 
 class _Probe(NamedTuple):
     """What an island does when one source feeds it alone."""
 
-    idle_kva: complex  # with no load
+    idle_kva: complex  # what it takes with no load
     loss: np.ndarray  # [step], complex: the further kW and kvar for each kVA that is served
-    reach_kw: np.ndarray  # [step]
+    reach_kw: np.ndarray  # [step], the most that the limits let it give; infinite if none binds
     servable: np.ndarray  # [step, load]: the shares that it then serves
-    distance: np.ndarray  # [load], as the loss that it adds for each kVA
+    distance: np.ndarray  # [load], how far off it is, measured by the loss that a kVA there adds
 
 
 def outline_islands(
@@ -92,7 +92,6 @@ def _outline(case: Case, storm: Storm, flow: SwitchedFlow, number: int, first_st
     servable = servable if storm.shedding else np.ones(servable.shape)
     rough = IslandFit.rough(np.hstack([idle_kva, needed_kva, -fed, -1j * fed]), servable)
     least_kva, least_idle_kva = _least_needed(case, demand_kva, probes.values())
-    # Live controls are held where they were at the cut, which the fleet has a say in.
     one_bus = len(probes) == 1 or backup_kw.max(initial=0.0) >= max(unit_kw, default=0.0)
     return Island(
         steps=steps,
@@ -108,6 +107,7 @@ def _outline(case: Case, storm: Storm, flow: SwitchedFlow, number: int, first_st
         rough=rough,
         fit=rough,
         reach_kw=reach_kw,
+        # Live controls stay where they were at the cut, and other routes may leave them elsewhere.
         has_one_former=one_bus and case.controls != "live",
     )
 
@@ -138,9 +138,10 @@ def _probe(
     steps: np.ndarray,
     most_kw: float,
 ) -> _Probe:
-    """Serve all that the sources could, at a few of the steps, and nothing at one.
+    """Form the island at `bus` in a few of its steps, and serve as much as `most_kw` allows.
 
-    Where that passes a limit, serve the best loads that the limits allow, and look again.
+    Where that passes a limit, serve the best loads that the limits allow, and look again. The first
+    flow serves no load, which gives `idle_kva`. Other steps are judged by those of like demand.
     """
     island, island_flow = storm.islands[number], flow.island(number, bus)
     demand_kva = storm.loads.demand_kva[np.ix_(steps, island.loads)]
@@ -195,7 +196,7 @@ def _best_served(
 
 
 def _blocks(value_per_kwh: np.ndarray, distance: np.ndarray) -> np.ndarray:
-    """Each load's block."""
+    """[load]: its block. Loads share one only if they are of one value and like distance."""
     if len(distance) <= _MOST_BLOCKS:
         return np.arange(len(distance))
     values, block, first = np.unique(value_per_kwh), np.zeros(len(distance), int), 0

@@ -11,7 +11,7 @@ from gridhaul.planner.islands.fit import IslandFitter
 from gridhaul.schedule import IslandDispatch
 
 _MOST_REFITS = 20
-_BALANCED = 0.1  # kW, kvar and tolerances, over the whole day
+_BALANCED = 0.1  # the most misfit, over the whole day
 _WORTH_A_REFIT = 1e-4  # of the value that is served
 
 

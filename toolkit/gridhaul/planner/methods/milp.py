@@ -20,6 +20,8 @@ _SOLVER_SHARE = 0.85  # of the time that is left; the rest is for verifying what
 
 @dataclass(frozen=True)
 class Improved:
+    """The best plan after the MILP, which may be the one that it was given."""
+
     trial: Trial | None
     lower_bound: float | None  # the solver's own, where it holds for the model fitted at `trial`
 
@@ -33,7 +35,9 @@ def improve_by_milp(
     assert near is not None
     flow = build_flow_model(trials.refit(near.schedule, guides=False))
     # The tangent cuts use up some of the gap.
-    request = Request(options.solver, options.gap / 2, options.seed, True, node_limit)
+    request = Request(
+        options.solver, options.gap / 2, options.seed, warm=True, node_limit=node_limit
+    )
     for _ in range(_MOST_ROUNDS):
         if stop.due():
             break

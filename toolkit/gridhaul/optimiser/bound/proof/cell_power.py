@@ -1,6 +1,6 @@
 """The least cost of one step once each unit's station and span of power are chosen.
 
-It is a convex quadratic programme in each unit's kW and kvar, solved from the dual side: the most
+It is a convex quadratic program in each unit's kW and kvar, solved from the dual side: the most
 broken rule is taken in, and the multipliers of those taken in are set anew. Any multipliers that
 are not negative give a floor under the cost, so neither rounding nor stopping early can spoil it.
 """
@@ -11,8 +11,10 @@ import numpy as np
 
 from gridhaul.common.jit import kernel, kernel_part
 
-_RIDGE = 1e-6  # as a share of the cost at stake; what it can add is taken off again
-_KEPT = 1e-5  # in units of a unit's power
+# Curvature that is added so that the hessian can be factorised, as a share of the cost at stake.
+# The most that it can add to the cost is taken off the floor again.
+_RIDGE = 1e-6
+_KEPT = 1e-5  # A rule that is passed by less than this share of a unit's power counts as kept.
 _MOST_RULES = 60
 
 
@@ -49,7 +51,8 @@ def cell_floor(
     size = 2 * cell.size
     place, scale, root, slope, constant = _objective(model, choices, cell)
 
-    # Seen through the root, the cost is a squared distance.
+    # In variables that are multiplied by the hessian's Cholesky `root`, the cost is a squared
+    # distance. Each rule that has been taken in is `normals[rule] @ point <= most[rule]` in those.
     normals, most = np.empty((size + 2, size)), np.empty(size + 2)
     multipliers, square = np.zeros(size + 2), np.empty((size + 2, size + 2))
     point, target = np.empty(size), np.empty(size + 2)
@@ -161,7 +164,10 @@ def _set_multipliers(
     square: np.ndarray,
     target: np.ndarray,
 ) -> int:
-    """Make the rules hold with equality, dropping those that would pull. Gives how many stay."""
+    """Make the rules hold with equality, and give how many stay.
+
+    A rule whose multiplier would turn negative is dropped.
+    """
     while True:
         for rule in range(count):
             target[rule] = -most[rule] - _dot(normals[rule], slope)

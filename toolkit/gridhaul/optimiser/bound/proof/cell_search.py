@@ -33,7 +33,7 @@ def cheapest_cells(
     most_cells: int,
     most_nodes: int,
 ) -> Found:
-    """Those under `cutoff` and within `margin` of the cheapest.
+    """The cells under `cutoff` and within `margin` of the cheapest.
 
     `slope` and `constant` are the linear part of the cost, with any multipliers on the limits.
     """

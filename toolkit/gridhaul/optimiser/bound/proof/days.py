@@ -32,7 +32,10 @@ class _Chain(NamedTuple):
 
 
 class Days:
-    """`prices` is [K, knot]: each station's knots in turn, and last the road, which is free."""
+    """The costs of one kind's days at its `prices` [K, knot].
+
+    Those are for each station's knots in turn, and last for the road, which is free.
+    """
 
     def __init__(
         self, problem: Problem, battery: Battery, served: np.ndarray, levels: int, spans: int
@@ -76,6 +79,7 @@ class Days:
         return _knot_costs(self._chain, self.prices[k], k, temperature)
 
     def advance(self, k: int, temperature: float) -> None:
+        """Move on from step k, once its prices are set."""
         _advance(self._chain, self.prices[k], k, temperature)
 
 
@@ -123,6 +127,7 @@ def _trips(battery: Battery) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 @kernel
 def _look_back(chain: _Chain, prices: np.ndarray, temperature: float) -> None:
+    """Fill in `after` and `to_go`, from the last step to the first."""
     steps, stations, _ = chain.to_go.shape
     for k in range(steps - 1, -1, -1):
         for i in range(stations):
@@ -140,6 +145,7 @@ def _look_back(chain: _Chain, prices: np.ndarray, temperature: float) -> None:
 
 @kernel
 def _advance(chain: _Chain, prices: np.ndarray, k: int, temperature: float) -> None:
+    """Carry `so_far` and `on_road` through step k, at its new prices."""
     _, stations, levels = chain.to_go.shape
     done, whole_day = np.empty(levels), np.empty(levels)
     for i in range(stations):

@@ -78,6 +78,7 @@ def _can_split(problem: Problem, levels: int) -> bool:
 
 
 def _cool(ascent: Ascent, stage: _Stage, gap_per_step: float, stop: Stop) -> Iterator[float]:
+    """The split's bound at each temperature of a stage, from the hottest to the coldest."""
     split = Split(ascent, stage.levels, stage.spans)
     # The first sweep tells the steps which knots the units shun, which shortens their search.
     split.sweep(_HOTTEST * gap_per_step, stop)

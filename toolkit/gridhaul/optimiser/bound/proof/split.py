@@ -23,6 +23,8 @@ _MARGIN, _MOST_CHANGE = 10, 30
 
 
 class Split:
+    """The prices on the knots, with the units' days and the steps that face them."""
+
     def __init__(self, ascent: Ascent, levels: int, spans: int) -> None:
         """It starts from the prices of an ascent, and keeps those of its jobs."""
         couplings, point = ascent.couplings, ascent.point

@@ -34,7 +34,7 @@ class _Outcomes(NamedTuple):
 
 
 class Step:
-    """Between searches, it judges prices by the cheap outcomes that the searches have met."""
+    """One step's outcomes. A search of them all is slow, so it remembers the cheap ones."""
 
     def __init__(
         self, problem: Problem, k: int, kinds: list[Kind], on_rows: np.ndarray, prices: np.ndarray
@@ -54,7 +54,7 @@ class Step:
         self._unknown = prices.copy()
 
     def floor(self, margin: float) -> float:
-        """Nothing costs less, net of the prices. What is within `margin` of it becomes known."""
+        """Search for the least net cost, and remember the outcomes within `margin` of it."""
         prices, below = self._prices, self._below
         low_kw, span_kw = self._knot_kw.T
         per_kw = (prices[below] - prices.take(below + 1, mode="clip")) / span_kw
@@ -76,7 +76,8 @@ class Step:
 
     def _learn(self, new: _Outcomes) -> None:
         both = _Outcomes(*(np.concatenate(parts) for parts in zip(new, self._known, strict=True)))
-        # Neighbouring cells meet at their knots, so one outcome is found many times.
+        # Neighbouring cells meet at their knots, so one outcome is found many times. A sum with
+        # irrational weights tells the distinct ones apart.
         place = both.below + both.share
         _, distinct = np.unique(place @ np.sqrt(np.pi + np.arange(place.shape[1])), True)
         kept = distinct[_net_costs(both, self._prices)[distinct].argsort()[:_MOST_OUTCOMES]]
@@ -84,7 +85,9 @@ class Step:
 
 
 def _choices(k: int, kinds: list[Kind]) -> tuple[Choices, np.ndarray, np.ndarray]:
-    """With each choice's lower knot, and that knot's kW and distance to the next."""
+    """The choices in step k, each one's lower knot, and [choice, that knot's kW and its span]."""
+    # A line for each choice: its station, its lower knot, the kW and then the room for kvar at both
+    # ends of its span, and the lower knot's kW and the span's width as the lattice has them.
     listed: list[tuple[float, ...]] = []
     units = []
     for battery, size, knot_kw, first_knot in kinds:
@@ -103,10 +106,8 @@ def _choices(k: int, kinds: list[Kind]) -> tuple[Choices, np.ndarray, np.ndarray
                 listed.append((i, at_station + n, *ends, knot_kw[n], span_kw))
         ratings = (battery.power_kw, battery.kvar_per_kw, battery.inverter_kva)
         units += size * [(first, len(listed), *ratings)]
-    table, (firsts, lasts, kw_rated, kvar_per_kw, kva) = (
-        np.array(listed),
-        np.array(units, float).T.copy(),
-    )
+    table = np.array(listed)
+    firsts, lasts, kw_rated, kvar_per_kw, kva = np.array(units, float).T.copy()
     station, below = table[:, :2].T.astype(np.int64, order="C")
     by_unit = firsts.astype(int), lasts.astype(int), kw_rated, kvar_per_kw, kva
     spans = table[:, 2:4].copy(), table[:, 4:6].copy()

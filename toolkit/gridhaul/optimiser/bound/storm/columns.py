@@ -19,7 +19,7 @@ from gridhaul.optimiser.bound.pricer import subproblem_work
 from gridhaul.optimiser.bound.storm.links import Links
 from gridhaul.optimiser.bound.storm.master import Day, Master, Prices
 from gridhaul.optimiser.bound.subproblem import solve_subproblem
-from gridhaul.optimiser.objective import Usage, add_day, marginal_costs, score
+from gridhaul.optimiser.objective import marginal_costs, score
 from gridhaul.optimiser.problem import Problem
 from gridhaul.optimiser.stop import Stop
 from gridhaul.optimiser.unit_schedule import UnitSchedule, split_by_unit
@@ -29,14 +29,18 @@ _ROUGH_LEVELS, _FINE_LEVELS = 12, 80  # in a step at full power
 _STRIDES = (0.03, 0.1, 0.3)  # of the way from the best prices to the master's
 # The most work without `thorough`, as the pricer counts it, and the least even past the stop.
 _SEEKING_WORK, _WORK_PAST_THE_STOP = 4e9, 3e8
-_CLOSE_ENOUGH = 2e-3  # of the cost: what is still promised. `thorough` asks for a tenth of it.
-_MOST_IDLE_ROUNDS = 20
+_CLOSE_ENOUGH = 2e-3  # of the cost, between bound and promise. `thorough` asks for a tenth.
+_MOST_IDLE_ROUNDS = 20  # in a row, that bring the two no closer
 
 
 def storm_bound(
     problem: Problem, schedule: Schedule, stop: Stop, enough: float, *, thorough: bool = False
 ) -> float:
-    """As `lower_bound`. It ends at `enough`, or when the prices or its allowance of work do."""
+    """As `lower_bound`, for a day with islands.
+
+    It ends once the bound is `enough` or stops rising, or at the stop. Unless it is `thorough`, it
+    also ends after a fixed amount of work.
+    """
     close = _CLOSE_ENOUGH * problem.scale(score(problem, schedule).cost) / (10 if thorough else 1)
     bidding, idle_rounds = _Bidding(problem, schedule), 0
     while bidding.bound < min(enough, bidding.promise - close) and idle_rounds < _MOST_IDLE_ROUNDS:
@@ -106,13 +110,12 @@ class _Bidding:
         self._offers = list(map(self._links.offers, batteries, self._lattices))
 
     def _answer(self, prices: Prices) -> tuple[float, list[Day]]:
+        """The bound at some prices, and each group's best day at them."""
         bound, faced = self._couplings.prices(Point(self._tangent_at, prices.multipliers))
         bound, days = bound + self._all_dark + prices.islands, []
         for number, group in enumerate(self._couplings.groups):
-            lattice, paid = (
-                self._lattices[number],
-                self._links.pay(self._offers[number], prices.links),
-            )
+            lattice = self._lattices[number]
+            paid = self._links.pay(self._offers[number], prices.links)
             actions = action_costs(self._problem, group.battery, lattice, faced[number], paid)
             least, day = solve_subproblem(group.battery, lattice, actions)
             bound += len(group.units) * least
@@ -121,9 +124,6 @@ class _Bidding:
         return bound, days
 
     def _day(self, group: int, day: UnitSchedule) -> Day:
-        problem, alone = self._problem, Usage.nothing(self._problem)
-        add_day(alone, self._couplings.groups[group].battery, day, problem.step_hours, 1.0)
-        served = problem.jobs.value_per_kwh @ alone.served_kw.sum(axis=1) * problem.step_hours
-        cost = alone.own[0] + np.vdot(self._slope, alone.injection) - served
+        cost, _ = self._couplings.day_cost(group, day, self._slope)
         offered = self._links.offered_by(day, self._lattices[group], self._offers[group])
         return Day(group, day, cost, offered)

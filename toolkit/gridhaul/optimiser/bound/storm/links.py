@@ -32,7 +32,7 @@ class _Family(NamedTuple):
 
 
 class Links:
-    """`rows @ x` of the `program` may not pass the units' offers, which are in its units."""
+    """The islands' own `program`, and its links: `rows @ x` may not pass what the units offer."""
 
     def __init__(self, problem: Problem) -> None:
         islands = problem.islands
@@ -98,7 +98,10 @@ class Links:
         self.rows.add(np.zeros(island.steps.size), term)
 
     def _add_stations(self, island: Island, injection: np.ndarray) -> None:
-        """On a copper plate, the first station stands for them all."""
+        """Link the kW and kvar of each station, or of all together where no one fit holds.
+
+        The island is then a copper plate, and its first station stands for them all.
+        """
         apart = island.stations[:, None] if island.has_one_former else island.stations[None]
         for stations in apart if island.stations.size else ():
             for kind, first in ((_KW, 0), (_KVAR, self._problem.station_count)):
@@ -121,7 +124,10 @@ class Links:
         return island.floor_kva[:, island.shares].real.sum(axis=1) > most_kw + 1e-6
 
     def _add_flow(self, cells: Cells) -> None:
-        """No island loses less than nothing. A fit holds only if its former is sure to form."""
+        """Have the sources give at least what the loads would need if nothing were lost.
+
+        Where the island is always formed at one bus, the fit's loss and limits hold as well.
+        """
         program, island, fit = self.program, cells.island, cells.island.fit
         balances = [(island.floor_kva, cells.places)]
         fitted = (fit.former_unit != NO_FORMER) | (fit.former_generator != NO_FORMER)
@@ -134,7 +140,10 @@ class Links:
                 program.at_most.add(np.zeros(len(lack)), term)
 
     def _add_tiers(self, cells: Cells) -> None:
-        """A tier is all the load of some value or more."""
+        """Link a few tiers to the kW that the units offer them, beyond what generators give.
+
+        With no backup generator, a cell is also lit only as far as a unit is there to form it.
+        """
         island, unit_kw = cells.island, self.program.unit_kw
         assert self._problem.islands is not None
         has_backup = self._problem.islands.generators.is_backup[island.generators].any()
@@ -142,10 +151,11 @@ class Links:
             self._link(_PRESENCE, island, island.stations, (cells.columns[:, LIT], 1.0), 0.0)
         needed_kw = island.floor_kva[:, island.shares].real
         worth = island.value.sum(axis=0) / np.maximum(needed_kw.clip(0).sum(axis=0), 1e-9)
-        values = np.unique(np.log(worth + 1e-9).round(2))
+        log_worth = np.log(worth + 1e-9).round(2)  # Values within a percent count as one.
+        values = np.unique(log_worth)
         picked = np.unique(np.linspace(0, values.size - 1, _MOST_TIERS).round().astype(int))
         for least in values[picked] if values.size else ():
-            tier_kw = needed_kw.clip(0) * (np.log(worth + 1e-9).round(2) >= least)
+            tier_kw = needed_kw.clip(0) * (log_worth >= least)
             row = np.zeros(island.floor_kva.shape)
             row[:, island.shares], row[:, LIT] = tier_kw, -tier_kw.sum(axis=1)
             if not has_backup:

@@ -26,7 +26,7 @@ class Day(NamedTuple):
 
 
 class Prices(NamedTuple):
-    """Any weighted mean of these is as valid as they are."""
+    """The master's duals. They give a valid bound, and so does any weighted mean of such."""
 
     links: np.ndarray
     multipliers: np.ndarray  # [coupling]
@@ -88,7 +88,10 @@ class Master:
         self._unused_for = np.append(self._unused_for, np.zeros(len(days), int))
 
     def solve(self, stop: Stop) -> Blended | None:
-        """The blend and its prices, or None if HiGHS is cut short. Its faults are watched anew."""
+        """The cheapest blend's cost and prices, or None if HiGHS is cut short.
+
+        Couplings that the blend passes get rows of their own for the next solve.
+        """
         highs = self._highs
         if not (self._run(_PRIMAL_SIMPLEX, stop) or self._run_afresh(stop)):
             return None
@@ -126,9 +129,8 @@ class Master:
         others = np.setdiff1d(np.arange(couplings.most.size), self._watched, assume_unique=True)
         uses = self._uses([self.days[day] for day in used], others) @ self.weights[used]
         excess = uses - (couplings.most * self._scale)[others]
-        past = others[np.argsort(-excess, kind="stable")[: (excess > 1e-5).sum()]]
-        family = couplings.table.kind[past] * couplings.problem.steps + couplings.table.step[past]
-        return past[np.unique(family, return_index=True)[1]]
+        worst_first = np.argsort(-excess, kind="stable")[: (excess > 1e-5).sum()]
+        return couplings.first_in_each_step(others[worst_first])
 
     def _watch(self, which: np.ndarray) -> None:
         uses = np.zeros((which.size, self._highs.getNumCol()))
@@ -144,7 +146,10 @@ class Master:
         return self._couplings.uses(stacked, groups, which) * self._scale[which, None]
 
     def _add_elastic_rows(self, matrix: sparse.sparray, most: np.ndarray) -> None:
-        """So that there is always a blend. That only caps the prices, which leaves them valid."""
+        """Rows that may be passed at a high price, so that there is always a blend.
+
+        That only caps their duals, which leaves the bound valid.
+        """
         if most.size:
             first = self._highs.getNumRow()
             self._add_rows(matrix, np.full(most.size, -np.inf), most)
