@@ -14,6 +14,7 @@ from gridhaul.optimiser.search.attempts import BRIEF, THOROUGH, is_large, search
 from gridhaul.optimiser.search.routes import first_schedule, settle
 from gridhaul.optimiser.stop import Stop
 from gridhaul.planner.clash import check_units
+from gridhaul.planner.islands.salvage import darken_faulty_steps
 from gridhaul.planner.live.tighten import affordable_replays, set_power_and_tighten
 from gridhaul.planner.options import Options
 from gridhaul.planner.refit import set_power_and_verify
@@ -47,6 +48,8 @@ def search_and_verify(
     if trials.best is None or not stop.due():
         search = _search_live if trials.case.controls == "live" else _search
         found = search(trials, schedule, options, searching, stop)
+    if found is None:
+        darken_faulty_steps(trials, stop)
     if found is None or stop.cut_in:
         found = trials.best or _retreat(trials, (trials.last or first).schedule)
     if given and given.audit.valid and not (found and trials.beats(found, given)):
