@@ -106,18 +106,19 @@ class Program:
         settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-9
         if square is None:
             square = sparse.csc_array((self.size, self.size))
-        for _ in range(2):
-            solver = clarabel.DefaultSolver(square, self.costs(), matrix, bounds, cones, settings)
+        costs = self.costs()
+        # None of our programs is unbounded, but costs as large as a storm's can make Clarabel say
+        # so in its first iterations. It is then asked again with the costs scaled down.
+        for scale in (1.0, abs(costs).max(initial=1.0)):
+            objective = square / scale, costs / scale
+            solver = clarabel.DefaultSolver(*objective, matrix, bounds, cones, settings)
             solver.set_termination_callback(lambda _: stop.due())
             solution = solver.solve()
             if solution.status != clarabel.SolverStatus.DualInfeasible:
                 break
-            # That means unbounded, which none of our programs is. Costs as large as a storm's can
-            # make it look so in the first iterations, so ask again for far stronger evidence.
-            settings.tol_infeas_abs = settings.tol_infeas_rel = 1e-14
         if solution.status not in _SOLVED:
             return None
-        return np.array(solution.x), np.array(solution.z)
+        return np.array(solution.x), scale * np.array(solution.z)
 
     def as_linear(self) -> Linear:
         """For a program whose cones are all circles. Tangents stand in for their first quarter."""
