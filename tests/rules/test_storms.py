@@ -146,13 +146,13 @@ def test_a_unit_goes_to_take_the_kvar_that_a_backup_generator_cannot(storm, tmp_
 
 
 @pytest.mark.parametrize("shedding", [True, False])
-@pytest.mark.parametrize("backups", [[], [{"name": "Diesel", "bus": "a", "kw": 10}]])
-def test_units_gather_to_take_more_kvar_than_one_can(storm, tmp_path, shedding, backups):
-    units = [FULL | {"start": "B", "cost_per_move": 7}] * 2
-    tables = {"backup_generators": backups, "islands": {"shedding": shedding}}
-    scenario = storm(3, [cut(2, 3)], town(50), units=units, **tables)
-    (tmp_path / "feeder" / "shunts.csv").write_text("name,bus,p_mw,q_mvar\nbank,a,0,-0.15\n")
-    assert served_kw(planned(scenario, 2 * 7)) == about([50])
+def test_units_gather_to_take_more_kvar_than_one_can(shedding):
+    # Capacitors give this island 750 kvar, and its loads take under half of that.
+    changes = {"time.start": "2026-06-15T14:00", "time.step_minutes": 60, "time.steps": 3}
+    changes |= {"outages": [{"name": "Gale", "branches": [["72", "76"]]}]}
+    summary = gh.plan(gh.load("ieee123", changes | {"islands.shedding": shedding})).summary
+    assert summary["cost_without_storage"] > 10_000
+    assert summary["unserved_kwh"] == about(0)
 
 
 def test_a_former_at_full_power_keeps_the_little_kvar_that_the_island_needs(storm):
