@@ -12,7 +12,10 @@ from gridhaul.common.jit import one_thread
 from gridhaul.planner import Options, choose_sites, solve
 from gridhaul.planner.fit import Fitter
 from gridhaul.planner.formulate import FixedDecisions
+from gridhaul.planner.move_limits import MoveLimits
 from gridhaul.schedule import Schedule
+from gridhaul.studies.appraisal.events import ordinary
+from gridhaul.studies.baselines import without_wheels
 from tests.helpers import tiny_scenario
 from tests.optimiser.helpers import exact_optimum
 
@@ -196,3 +199,15 @@ def test_kernels_run_where_no_cache_can_be_written(tmp_path):
     command = [sys.executable, str(tmp_path / "doubling.py")]
     done = subprocess.run(command, env=environment, capture_output=True, text=True, check=True)
     assert done.stdout.split() == ["42", "NullCache"]
+
+
+@pytest.mark.slow
+def test_limits_on_its_moves_let_the_power_settle_on_more_relief(monkeypatch):
+    """Two small batteries behind one cable, whose overload outlasts them."""
+    changes = {"time.step_minutes": 60, "feeder.load.scale": 1.25, "units.Truck.energy_kwh": 1600}
+    case = without_wheels(prepare(ordinary(gh.load("town", changes))), [1, 3])
+    options = Options(brief=True)
+    settled = solve(case, options, parked=True, bound=False).audit
+    monkeypatch.setattr(MoveLimits, "put_on", lambda _, problem, schedule: problem)
+    swinging = solve(case, options, parked=True, bound=False).audit
+    assert 0 < settled.excess < 0.95 * swinging.excess

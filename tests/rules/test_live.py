@@ -7,7 +7,12 @@ import pandas as pd
 import pytest
 
 import gridhaul as gh
+from gridhaul.audit import tolerances
+from gridhaul.case import prepare
 from gridhaul.feeder.opendss.session import Session
+from gridhaul.planner.fit import Fitter
+from gridhaul.planner.formulate import FixedDecisions
+from gridhaul.planner.live.reins import Reins
 from tests.helpers import TINY, tiny_scenario
 from tests.rules.helpers import A, column, simple_scenario
 
@@ -96,6 +101,17 @@ def test_the_plan_stops_short_of_tripping_the_bank(tmp_path):
 
 
 @pytest.mark.slow
+def test_kvar_that_hides_a_units_kw_at_its_station_does_not_hide_it_upstream(tmp_path):
+    """300 kW lift the middle bus by 0.009 pu. Drawing 300 kvar through 3 ohm undoes that at a."""
+    coil = (
+        "Edit Line.long bus2=middle\n"
+        "New Line.coil bus1=middle bus2=a r1=0.01 x1=3 r0=0.01 x0=3 c1=0 c0=0\n"
+    )
+    case = prepare(on(tmp_path, coil + REGULATOR, 1, {"power_kw": 400}))
+    swing = Reins(Fitter(case, FixedDecisions())).swing(np.array([[300.0, -300.0]]))
+    assert swing * tolerances.VOLTAGE_PU == pytest.approx([0.009], rel=0.05)
+
+
 def test_a_plan_is_checked_under_the_rule_that_it_was_made_with(tmp_path):
     plan = gh.plan(behind_a_bank(tmp_path, controls="held"))
     folder = tmp_path / "plan"
