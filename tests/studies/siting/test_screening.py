@@ -13,6 +13,11 @@ from gridhaul.studies.siting.shortlist import shortlist
 from gridhaul.studies.sweeps.runner import Serial
 
 ONE_UNIT = [{"name": "Truck", "power_kw": 300, "energy_kwh": 900}]
+# Hardly any power keeps this cap, unless kvar undo what the kW do to the voltage.
+STEADIED = {
+    "limits.voltage_change_max_pu": 0.001,
+    "units": [ONE_UNIT[0] | {"power_factor_min": 0.5}],
+}
 
 
 def screen(scenario):
@@ -28,6 +33,7 @@ def screen(scenario):
         ("losses", {"objective": "energy"}),
         ("losses", {"objective": "energy", "prices.peak_charge_per_kw": 1.0}),
         ("outage", {}),
+        ("trading", STEADIED),
     ],
 )
 def test_the_estimate_is_near_the_plan_of_a_unit_parked_there(kind, changes, tmp_path):

@@ -30,6 +30,11 @@ class Hosting(NamedTuple):
     loss_bend: np.ndarray  # the loss's second derivative, per kW squared
     charge_kw: np.ndarray  # the most that can be taken within the rules, with no reactive power
     feed_kw: np.ndarray
+    # The kvar for each kW that keep the bus's own voltage steady, as far as the unit has them, and
+    # the room with those. Where voltages are at their limits already, only that leaves any.
+    steadying_kvar_per_kw: np.ndarray
+    steady_charge_kw: np.ndarray
+    steady_feed_kw: np.ndarray
     relief: np.ndarray  # how much of the excess over limits one unit could remove, in tolerances
 
     @classmethod
@@ -75,12 +80,22 @@ def hosting(
         for some in np.array_split(live, math.ceil(len(live) / _BUSES_A_BATCH)):
             there, cells = slopes.at_buses(buses[some]), np.ix_(own, some)
             per_entry = there.every_gauge(gauges.count)[0]
-            per_kw = per_entry[:, : len(some)]
+            per_kw, per_kvar = np.hsplit(per_entry, 2)
             found.loss_bend[cells] = there.curvature()[0].diagonal()[: len(some)]
-            rise = _own_rise(per_kw, flow.node_bus, buses[some], before.voltage_pu[own])
-            found.charge_kw[cells], found.feed_kw[cells] = _room(
-                own_bands, gauges.kind, per_kw, rise
+            at_bus = flow.node_bus[:, None] == buses[some]
+            by_kw, by_kvar = (
+                _own_rise(p, at_bus, before.voltage_pu[own]) for p in (per_kw, per_kvar)
             )
+            room_kw = _room(own_bands, gauges.kind, per_kw, by_kw)
+            found.charge_kw[cells], found.feed_kw[cells] = room_kw
+
+            most = unit_kva.imag / unit_kva.real
+            ratio = np.clip(-by_kw[0] / np.maximum(by_kvar[0], 1e-15), -most, most)
+            if most and room_kw.min() < unit_kva.real:
+                steadied = per_kw + ratio.astype(np.float32) * per_kvar
+                room_kw = _room(own_bands, gauges.kind, steadied, by_kw + ratio * by_kvar)
+            found.steadying_kvar_per_kw[cells] = ratio
+            found.steady_charge_kw[cells], found.steady_feed_kw[cells] = room_kw
             relief = _relief(
                 sides.take(broken), excess[broken], per_entry, gauges.tolerance, unit_kva, steps
             )
@@ -97,12 +112,12 @@ def _surveys(before: Flows, work: int) -> np.ndarray:
     return np.asarray(surveyed[abs(drawn_kw[:, None] - drawn_kw[surveyed]).argmin(axis=1)])
 
 
-def _own_rise(
-    per_kw: np.ndarray, node_bus: np.ndarray, buses: np.ndarray, voltage_pu: np.ndarray
-) -> np.ndarray:
-    """[step, bus]: the share by which a kW raises the voltage of the bus that it is fed in at."""
-    at_bus = node_bus[:, None] == buses
-    return np.asarray((per_kw[: len(node_bus)].real * at_bus).sum(axis=0) / (voltage_pu @ at_bus))
+def _own_rise(slopes: np.ndarray, at_bus: np.ndarray, voltage_pu: np.ndarray) -> np.ndarray:
+    """[step, bus]: the share by which a kW or kvar raises the voltage of the bus that it enters.
+
+    `at_bus` [node, bus] marks each bus's own nodes.
+    """
+    return np.asarray((slopes[: len(at_bus)].real * at_bus).sum(axis=0) / (voltage_pu @ at_bus))
 
 
 def _room(bands: Bands, kind: np.ndarray, per_kw: np.ndarray, rise: np.ndarray) -> np.ndarray:

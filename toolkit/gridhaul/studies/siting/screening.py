@@ -103,13 +103,17 @@ def _on_the_grid(
     """[step, place]: the gain from feeding in this power. NaN where the feeder cannot take it."""
     most_kvar = unit.kvar_room(np.array(p_kw))
     bend = np.maximum(hosted.loss_bend, 1e-15)
-    q_kvar = np.clip(-hosted.loss_per_kvar / bend, -most_kvar, most_kvar)
+    fits = abs(p_kw) <= (hosted.feed_kw if p_kw > 0 else hosted.charge_kw)
+    # Its kvar cut the loss where there is room, and else must make room by steadying the voltage.
+    q_kvar = np.where(fits, -hosted.loss_per_kvar / bend, hosted.steadying_kvar_per_kw * p_kw)
+    steadies = abs(p_kw) <= (hosted.steady_feed_kw if p_kw > 0 else hosted.steady_charge_kw)
+    fits |= steadies & (abs(q_kvar) <= most_kvar * (1 + 1e-9))
+    q_kvar = q_kvar.clip(-most_kvar, most_kvar)
     loss_kw = hosted.loss_per_kw * p_kw + hosted.loss_per_kvar * q_kvar
     loss_kw += bend * (p_kw**2 + q_kvar**2) / 2
     per_hour = -np.maximum(case.price, 0)[:, None] * loss_kw
     if case.objective == "energy":
         per_hour += np.where(np.isnan(places.price), case.price[:, None], places.price) * p_kw
-    fits = abs(p_kw) <= (hosted.feed_kw if p_kw > 0 else hosted.charge_kw)
     return np.where(fits, per_hour / 1000 * case.timeline.step_hours, np.nan)
 
 
