@@ -3,7 +3,8 @@
 import { readdirSync, readFileSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
 
-// The page joins the scripts in one scope and then calls `start`: see output/map/page.py.
+// The page defines STYLE, joins the scripts in one scope and calls `start`: see output/map/page.py.
+const PAGE_STYLE = "const STYLE = {};";
 const PAGE_CALL = "start();";
 
 // Listed one by one, since a browser's full list holds `name`, `top`, `event` and other
@@ -25,7 +26,7 @@ function neighbours(file) {
   const names = readdirSync(folder).filter((name) => name.endsWith(".js"));
   const others = names.filter((name) => name !== basename(file));
   const texts = others.map((name) => readFileSync(join(folder, name), "utf8"));
-  return [...texts, PAGE_CALL, ""].join("\n");
+  return [PAGE_STYLE, ...texts, PAGE_CALL, ""].join("\n");
 }
 
 /** Lints a script after its neighbours, and keeps the messages about its own lines. */
