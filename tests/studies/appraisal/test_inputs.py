@@ -55,7 +55,7 @@ def test_other_fleets_are_ranked_and_a_bad_one_fails_alone(tmp_path):
     scenario = study(tmp_path, investment=PRICES)
     appraisal = appraise(scenario, {"units.U1.energy_kwh": [400, -1, 200]})
     assert appraisal.options["purchase"].tolist() == [40_000, 30_000]
-    assert "the best of the 2 (units.U1.energy_kwh = 200)" in appraisal.verdict
+    assert "the best of the 2 tried (units.U1.energy_kwh = 200)" in appraisal.verdict
     (failure,) = appraisal.failures
     assert failure.startswith("units.U1.energy_kwh = -1")
     with pytest.raises(InputError, match="numbered from 1 to 4"):
