@@ -191,6 +191,11 @@ def row_slack(rows: LinearLimits, injection: np.ndarray) -> np.ndarray:
     return slack
 
 
+def row_excess(rows: LinearLimits, injection: np.ndarray) -> np.ndarray:
+    """The tolerances by which each row is passed, or 0 where it is kept."""
+    return np.maximum(-row_slack(rows, injection), 0.0)
+
+
 @kernel
 def _shared_score(
     usage: Usage,

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridhaul.optimiser.objective import row_slack
+from gridhaul.optimiser.objective import row_excess
 from gridhaul.optimiser.problem import LinearLimits, Problem
 from gridhaul.schedule import Schedule
 
@@ -24,11 +24,14 @@ class MoveLimits:
 
     def put_on(self, problem: Problem, schedule: Schedule) -> Problem:
         """The problem in which the injections stay near those of `schedule`."""
+        limited = np.flatnonzero(np.isfinite(self._most_kw)).tolist()
+        if not limited:
+            return problem
         injection = problem.injection(schedule)
         entries = np.eye(injection.shape[1])
         limits = [
             LinearLimits.within(step, entries, injection[step], self._most_kw[step])
-            for step in np.flatnonzero(np.isfinite(self._most_kw)).tolist()
+            for step in limited
         ]
         return replace(problem, rows=LinearLimits.joined([problem.rows, *limits]))
 
@@ -48,5 +51,4 @@ class MoveLimits:
 def _excess(problem: Problem, injection: np.ndarray) -> np.ndarray:
     """The tolerances by which each step passes its limits."""
     rows = problem.rows
-    excess = np.maximum(-row_slack(rows, injection), 0.0)
-    return np.bincount(rows.step, excess, problem.steps)
+    return np.bincount(rows.step, row_excess(rows, injection), problem.steps)

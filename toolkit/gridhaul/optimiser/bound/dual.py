@@ -17,7 +17,7 @@ from gridhaul.common.jit import thread_count
 from gridhaul.optimiser.bound.blend import Blend
 from gridhaul.optimiser.bound.couplings import Couplings, Point
 from gridhaul.optimiser.bound.pricer import Pricer
-from gridhaul.optimiser.objective import marginal_costs, row_slack, score
+from gridhaul.optimiser.objective import marginal_costs, row_excess, score
 from gridhaul.optimiser.problem import Problem
 from gridhaul.optimiser.stop import Stop
 from gridhaul.optimiser.unit_schedule import split_by_unit
@@ -52,7 +52,7 @@ def lower_bound(problem: Problem, schedule: Schedule, stop: Stop) -> float:
 def with_relief_reached(problem: Problem, schedule: Schedule) -> Problem:
     """The problem in which the relief that a schedule gives is a rule."""
     rows = problem.rows
-    unrelieved = np.maximum(-row_slack(rows, problem.injection(schedule)), 0.0) * rows.relief
+    unrelieved = row_excess(rows, problem.injection(schedule)) * rows.relief
     return replace(problem, rows=rows._replace(bound=rows.bound + unrelieved))
 
 

@@ -16,7 +16,7 @@ from pyomo.core import Binary, ConcreteModel, ConstraintList, Expression, Object
 from gridhaul.optimiser.milp.batteries import Switches, add_batteries, add_inverters, read_powers
 from gridhaul.optimiser.milp.feeder import add_feeder
 from gridhaul.optimiser.milp.routes import add_routes, possible_trips, read_itineraries
-from gridhaul.optimiser.objective import row_slack
+from gridhaul.optimiser.objective import row_excess
 from gridhaul.optimiser.power import feeding
 from gridhaul.optimiser.problem import Problem
 from gridhaul.schedule import NO_JOB, ON_ROAD, Schedule
@@ -49,7 +49,7 @@ class FlowModel:
         add_feeder(model, problem, injection, _TANGENTS, elastic=True)
         model.del_component("inverters")
         add_inverters(model, problem, self.switches, near)
-        unrelieved = np.maximum(-row_slack(problem.rows, injection), 0.0) @ problem.rows.relief
+        unrelieved = row_excess(problem.rows, injection) @ problem.rows.relief
         penalty = model.feeder.penalty - problem.relief_weight * unrelieved
         model.feeder_cost.set_value(model.feeder.cost + penalty)
 
